@@ -1,0 +1,1 @@
+"""Integrators, and the code that they run."""

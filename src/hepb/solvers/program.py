@@ -1,0 +1,205 @@
+"""A set of expressions as a numerical function, with its exact Jacobian."""
+
+import math
+import operator
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property, lru_cache
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from hepb.model.calculus import gradient
+from hepb.model.evaluate import SCALAR_FUNCTIONS
+from hepb.model.expr import TIME, Expr, Name, add, mul, names
+from hepb.model.model import Model
+from hepb.solvers.codegen import python_source
+
+Array: TypeAlias = NDArray[Any]
+
+
+def _steps(t: Any, *knots: Any) -> Any:
+    value = knots[1]
+    for time, level in zip(knots[2::2], knots[3::2], strict=True):
+        value = np.where(t >= time, level, value)
+    return value
+
+
+def _linear(t: Any, *knots: Any) -> Any:
+    value = knots[1]
+    for i in range(0, len(knots) - 2, 2):
+        t0, v0, t1, v1 = knots[i : i + 4]
+        value = np.where(
+            t >= t1, v1, np.where(t > t0, v0 + (v1 - v0) * (t - t0) / (t1 - t0), value)
+        )
+    return value
+
+
+_FOR_FLOATS = {
+    **SCALAR_FUNCTIONS,
+    "power": math.pow,
+    "where": lambda test, yes, no: yes if test else no,
+    "both": operator.and_,
+    "either": operator.or_,
+    "negate": operator.not_,
+}
+_FOR_ARRAYS = {
+    **{name: getattr(np, name, None) for name in (*SCALAR_FUNCTIONS, "power", "where")},
+    "min": np.minimum,
+    "max": np.maximum,
+    "steps": _steps,
+    "linear": _linear,
+    "both": np.logical_and,
+    "either": np.logical_or,
+    "negate": np.logical_not,
+}
+
+
+@dataclass(frozen=True)
+class Program:
+    """`outputs` as a function of (t, y, p): time, the states and the parameters.
+
+    y and p have their names along the last axis; any axes before it are a batch, and broadcast.
+    Arithmetic that fails gives NaN or infinity, and never raises.
+    """
+
+    states: tuple[str, ...]
+    parameters: tuple[str, ...]
+    definitions: tuple[tuple[str, Expr], ...]
+    outputs: tuple[Expr, ...]
+
+    def __call__(self, t: ArrayLike, y: ArrayLike, p: ArrayLike) -> Array:
+        t, y, p = np.asarray(t, float), np.asarray(y, float), np.asarray(p, float)
+        on_floats, on_arrays = self._functions
+        if t.ndim == 0 and y.ndim == p.ndim == 1:
+            try:
+                return np.array(on_floats(float(t), y.tolist(), p.tolist()), float)
+            except (ArithmeticError, ValueError):
+                pass  # NumPy decides whether the failing operation mattered.
+        batch = np.broadcast_shapes(t.shape, y.shape[:-1], p.shape[:-1])
+        result = np.empty((len(self.outputs), *batch))
+        with np.errstate(all="ignore"):
+            for row, value in enumerate(on_arrays(t, np.moveaxis(y, -1, 0), np.moveaxis(p, -1, 0))):
+                result[row] = value
+        return np.moveaxis(result, 0, -1)
+
+    def jacobian(self, t: ArrayLike, y: ArrayLike, p: ArrayLike) -> Array:
+        """d outputs / d states, with shape (..., outputs, states)."""
+        return self._by_states(t, y, p)
+
+    def parameter_jacobian(self, t: ArrayLike, y: ArrayLike, p: ArrayLike) -> Array:
+        """d outputs / d parameters, with shape (..., outputs, parameters)."""
+        return self._by_parameters(t, y, p)
+
+    @cached_property
+    def tangent(self) -> "Program":
+        """The derivative along a direction, whose components follow the states in y."""
+        slope = {state: f"{state} slope" for state in self.states}
+
+        def along(expr: Expr) -> Expr:
+            return add(*(mul(d, Name(slope[name])) for name, d in gradient(expr, slope).items()))
+
+        definitions = list(self.definitions)
+        for name, expr in self.definitions:
+            if not slope.keys().isdisjoint(names(expr)):
+                definitions.append((f"{name} slope", along(expr)))
+                slope[name] = f"{name} slope"
+        states = (*self.states, *(slope[state] for state in self.states))
+        return Program(states, self.parameters, tuple(definitions), tuple(map(along, self.outputs)))
+
+    def used_definitions(self) -> list[tuple[str, Expr]]:
+        """The definitions that the outputs need, in order."""
+        needed = names(*self.outputs)
+        for name, expr in reversed(self.definitions):
+            if name in needed:
+                needed |= names(expr)
+        return [(name, expr) for name, expr in self.definitions if name in needed]
+
+    @cached_property
+    def _functions(self) -> tuple[Callable[..., Any], Callable[..., Any]]:
+        variables = {TIME: "t"}
+        lines = ["def run(t, y, p):"]
+        for vector, group in (("y", self.states), ("p", self.parameters)):
+            variables |= {name: f"{vector}{i}" for i, name in enumerate(group)}
+            lines.append(f" [{', '.join(variables[name] for name in group)}] = {vector}")
+        for i, (name, expr) in enumerate(self.used_definitions()):
+            lines.append(f" d{i} = {python_source(expr, variables)}")
+            variables[name] = f"d{i}"
+        lines.append(f" return [{', '.join([python_source(e, variables) for e in self.outputs])}]")
+        code = compile("\n".join(lines), "<hepb program>", "exec")
+        spaces: list[dict[str, Any]] = [dict(_FOR_FLOATS), dict(_FOR_ARRAYS)]
+        for space in spaces:
+            exec(code, space)  # noqa: S102
+        return spaces[0]["run"], spaces[1]["run"]
+
+    @cached_property
+    def _by_states(self) -> "_ChainRule":
+        return _ChainRule(self, self.states)
+
+    @cached_property
+    def _by_parameters(self) -> "_ChainRule":
+        return _ChainRule(self, self.parameters)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Program, (self.states, self.parameters, self.definitions, self.outputs)
+
+
+class _ChainRule:
+    """Partial derivatives by name, joined through the definitions by matrix products.
+
+    The work to set this up grows with the length of the model, not with its square.
+    """
+
+    def __init__(self, program: Program, variables: tuple[str, ...]) -> None:
+        column = {name: i for i, name in enumerate(variables)}
+        depth = dict.fromkeys(variables, 0)
+        gradients = []
+        for name, expr in program.used_definitions():
+            if partials := gradient(expr, column):
+                gradients.append(partials)
+                depth[name] = 1 + max(depth[used] for used in partials)
+                column[name] = len(column)
+        self.variables, self.inner = len(variables), len(gradients)
+        self.depth = max(depth.values(), default=0)
+        gradients += [gradient(expr, column) for expr in program.outputs]
+        self.shape = (len(gradients), len(column))
+        self.rows = [row for row, partials in enumerate(gradients) for _ in partials]
+        self.columns = [column[name] for partials in gradients for name in partials]
+        entries = tuple(partial for partials in gradients for partial in partials.values())
+        self.partials = replace(program, outputs=entries)
+
+    def __call__(self, t: ArrayLike, y: ArrayLike, p: ArrayLike) -> Array:
+        entries = self.partials(t, y, p)
+        table = np.zeros((*entries.shape[:-1], *self.shape))
+        table[..., self.rows, self.columns] = entries
+        direct, through = table[..., : self.variables], table[..., self.variables :]
+        if not self.inner:
+            return direct
+        inner = direct[..., : self.inner, :]
+        with np.errstate(all="ignore"):
+            for _ in range(self.depth - 1):
+                inner = direct[..., : self.inner, :] + through[..., : self.inner, :] @ inner
+            return direct[..., self.inner :, :] + through[..., self.inner :, :] @ inner
+
+
+@lru_cache(maxsize=64)
+def _shared(program: Program) -> Program:
+    """The first equal program, so that models that differ only in values compile once."""
+    return program
+
+
+def program_of(model: Model, outputs: Iterable[Expr] | None = None) -> Program:
+    """Expressions of a model as a program; by default, its right-hand sides."""
+    exprs = tuple(model.equations.values() if outputs is None else outputs)
+    return _shared(
+        Program(model.states, tuple(model.parameters), tuple(model.definitions.items()), exprs)
+    )
+
+
+def parameter_array(model: Model, varied: Mapping[str, ArrayLike] | None = None) -> Array:
+    """The values in a program's order. Arrays in `varied` replace some, and make it a batch."""
+    values: dict[str, Any] = {**model.values, **(varied or {})}
+    if not values:
+        return np.empty(0)
+    return np.stack(np.broadcast_arrays(*values.values()), axis=-1).astype(float)
