@@ -1,0 +1,162 @@
+"""R0 and equilibria for many sets of parameter values at once."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from hepb.analysis.generation import NoR0, invasion, reproduction_numbers
+from hepb.analysis.newton import newton
+from hepb.analysis.roots import endemic_roots, seeded
+from hepb.analysis.stability import stable_each
+from hepb.analysis.system import System, system_of
+from hepb.analysis.totals import typical_size
+from hepb.model.errors import HepbError
+from hepb.model.model import Model
+from hepb.solvers.program import Array, parameter_array
+
+_SHARES = (0.3, 0.02, 1e-4)
+
+
+@dataclass(frozen=True)
+class Outcomes:
+    """One row for each set of values. NaN marks what does not exist or was not found.
+
+    `endemic` is the endemic state with the most infection, of the `endemic_count` that a short
+    numerical search found. Stability is 1, 0, or NaN for undecided.
+    """
+
+    r0: Array
+    disease_free: Array
+    disease_free_stable: Array
+    endemic: Array
+    endemic_stable: Array
+    endemic_count: Array
+
+
+class Explorer:
+    """A model's R0 and equilibria as its parameters vary. Make one and call it many times.
+
+    `varied` maps parameter names to arrays of one length. States are in the order of `states`:
+    the model's without its counters, and in proportions if `system.growth` is set.
+    Raises InputError if the rates change in time.
+    """
+
+    def __init__(self, model: Model, system: System | None = None) -> None:
+        self.model = model
+        self.system = system or system_of(model)
+        self.states = self.system.model.states
+
+    @cached_property
+    def _anchor(self) -> Array | None:
+        try:
+            return invasion(self.system).state
+        except NoR0:
+            return None
+
+    def r0(self, varied: Mapping[str, ArrayLike]) -> Array:
+        return np.concatenate([self._healthy(p)[1] for p in self._chunks(varied)])
+
+    def outcomes(self, varied: Mapping[str, ArrayLike]) -> Outcomes:
+        parts = [self._outcomes(p) for p in self._chunks(varied)]
+        return Outcomes(*(np.concatenate(arrays) for arrays in zip(*parts, strict=True)))
+
+    def _chunks(self, varied: Mapping[str, ArrayLike]) -> Iterator[Array]:
+        p = np.atleast_2d(parameter_array(self.system.model, varied))
+        rows = max(1, 500_000 // (len(self.states) + len(self.model.definitions)) ** 2)
+        return (p[i : i + rows] for i in range(0, len(p), rows))
+
+    def _healthy(self, p: Array) -> tuple[Array, Array, list[int]]:
+        """Disease-free states, R0, and the rows at which the model changes its kind."""
+        system = self.system
+        x = np.full((len(p), len(self.states)), np.nan)
+        if system.healthy is None:
+            return x, x[:, 0], []
+        if self._anchor is not None:
+            x = newton(system.healthy.program, np.broadcast_to(self._anchor, x.shape), p)
+        x[:, system.sick] = 0
+        odd = ~self._is_steady(x, p)
+        if not self._linear:
+            odd |= stable_each(system.healthy.reduce(system.rates.jacobian(0, x, p))) != 1
+            odd |= ~x.any(axis=1)
+        x[odd | (x < 0).any(axis=1)] = np.nan
+        r0 = reproduction_numbers(system, x, p)
+        r0[np.isnan(x[:, 0])] = np.nan
+        changed = []
+        for row in np.flatnonzero(odd).tolist():
+            try:
+                own = self._system_at(p[row])
+                changed += [row] * (len(own.whole.totals) != len(system.whole.totals))
+                found = invasion(own)
+            except (NoR0, HepbError):
+                continue
+            r0[row] = found.value
+            if own.model.states == self.states:
+                x[row] = found.state
+        return x, r0, changed
+
+    @cached_property
+    def _linear(self) -> bool:
+        """Whether the model is linear without infection, so that Newton's root is the only one."""
+        system = self.system
+        if system.healthy is None or not len(system.healthy.kept):
+            return True
+        x = typical_size(system.model) * np.random.default_rng(0).random((2, len(self.states)))
+        x[:, system.sick] = 0
+        first, second = system.healthy.reduce(system.rates.jacobian(0, x, 1.1 * system.p + 0.01))
+        return bool(np.allclose(first, second, rtol=1e-12, atol=0))
+
+    def _is_steady(self, x: Array, p: Array) -> Array:
+        """A total that is conserved only at the base values leaves one true rate unsolved."""
+        steady = np.asarray(np.isfinite(x).all(axis=1))
+        if self.system.whole.totals or self.system.has_family:
+            rates = self.system.rates
+            flux = np.abs(rates.jacobian(0, x, p)) @ np.abs(x)[..., None]
+            with np.errstate(invalid="ignore"):
+                steady &= (np.abs(rates(0, x, p)) <= 1e-9 * flux.max(axis=1)).all(axis=1)
+        return steady
+
+    def _system_at(self, p: Array) -> System:
+        values = dict(zip(self.system.model.parameters, p.tolist(), strict=True))
+        return system_of(self.model.with_values(values))
+
+    def _outcomes(self, p: Array) -> tuple[Array, ...]:
+        system, whole = self.system, self.system.whole
+        healthy, r0, changed = self._healthy(p)
+        fallback = typical_size(system.model) / len(self.states)
+        centres = np.where(np.isnan(healthy), fallback, healthy)
+        away = system.sick if system.healthy else None
+        found = np.stack(
+            [
+                newton(
+                    whole.program, seeded(system, centres, share), p, away_from=away, positive=True
+                )
+                for share in _SHARES
+            ]
+        )
+        with np.errstate(invalid="ignore"):
+            levels: Array = found[..., system.sick].sum(axis=-1)
+            real = (found >= 0).all(axis=-1) & (levels > 1e-12 * centres.max(axis=1))
+            levels = np.where(real, levels, 0)
+        endemic = np.where(
+            (levels.max(axis=0) > 0)[:, None], found[levels.argmax(axis=0), range(len(p))], np.nan
+        )
+        ordered = np.sort(levels, axis=0)
+        count = (np.diff(ordered, axis=0, prepend=0) > 1e-6 * ordered).sum(axis=0).astype(float)
+        endemic[~self._is_steady(endemic, p)] = np.nan
+        # Above the threshold there is usually an endemic state, so a miss gets the full search.
+        missed = np.flatnonzero((r0 > 1 + 1e-9) & np.isnan(endemic[:, 0]))
+        for row in [] if system.has_family else sorted(set(missed.tolist()) - set(changed)):
+            roots = endemic_roots(self._system_at(p[row]), healthy[row]).states
+            if len(roots) and roots.shape[1] == len(self.states):
+                endemic[row], count[row] = roots[-1], len(roots)
+        count[np.isnan(endemic[:, 0])] = 0
+        stable = [
+            stable_each(whole.reduce(system.rates.jacobian(0, x, p))) for x in (healthy, endemic)
+        ]
+        for verdicts, x in zip(stable, (healthy, endemic), strict=True):
+            verdicts[np.isnan(x[:, 0])] = np.nan
+            verdicts[changed] = np.nan
+        return r0, healthy, stable[0], endemic, stable[1], count

@@ -1,0 +1,137 @@
+"""The non-negative equilibria of a system: proved complete where that can be done."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from hepb.analysis.algebra import Budget, NoClosedForm, Ratio, Ring, atoms
+from hepb.analysis.elimination import nonnegative_roots
+from hepb.analysis.newton import newton
+from hepb.analysis.system import Steady, System
+from hepb.analysis.totals import typical_size
+from hepb.model.errors import HepbError
+from hepb.model.evaluate import evaluate
+from hepb.model.expr import ZERO, Expr, Name, names, substitute
+from hepb.model.model import Model
+from hepb.solvers.program import Array
+from hepb.solvers.single import integrate
+
+_MOST_EXACT_STATES = 130
+
+
+@dataclass(frozen=True)
+class Roots:
+    """`states` has a row for each equilibrium. `complete` says that there are no others."""
+
+    states: Array
+    complete: bool
+
+
+def disease_free_roots(system: System) -> Roots:
+    if system.healthy is None:
+        return Roots(np.empty((0, len(system.model.states))), complete=bool(system.infected))
+    return _roots(system, system.healthy, infected=False)
+
+
+def endemic_roots(system: System, near: Array | None = None) -> Roots:
+    """Those with some infection. `near` is a disease-free state, to guide a numerical search."""
+    return _roots(system, system.whole, infected=system.healthy is not None, near=near)
+
+
+def _roots(system: System, steady: Steady, *, infected: bool, near: Array | None = None) -> Roots:
+    try:
+        found, complete = _exact(system, steady, infected), True
+    except (NoClosedForm, HepbError):
+        found, complete = _search(system, steady, infected, near), False
+    found = found[np.isfinite(system.rates(0, found, system.p)).all(axis=1)]
+    return Roots(found[np.lexsort((*found.T, found[:, system.sick].sum(axis=1)))], complete)
+
+
+def emptied(model: Model, empty: tuple[str, ...]) -> tuple[dict[str, Expr], dict[str, Expr]]:
+    """The names that vanish with these states, and what is left of the varying definitions."""
+    zeros: dict[str, Expr] = dict.fromkeys(empty, ZERO)
+    left = {}
+    for name, expr in model.definitions.items():
+        if name in model.varying:
+            left[name] = substitute(expr, zeros)
+            if left[name] == ZERO:
+                zeros[name] = left.pop(name)
+    return zeros, left
+
+
+def _exact(system: System, steady: Steady, infected: bool) -> Array:
+    model = system.model
+    unknowns = [state for state in model.states if state not in steady.empty]
+    if len(unknowns) > _MOST_EXACT_STATES:
+        raise NoClosedForm
+    zeros, definitions = emptied(model, steady.empty)
+    equations = [substitute(steady.equations[state], zeros) for state in unknowns]
+    needed = model.needed_by(*equations)
+    ring = Ring(map(Name, unknowns), Budget())
+    known: dict[Expr, Ratio] = {}
+
+    def convert(expr: Expr) -> Ratio:
+        for atom in atoms(expr):
+            if atom not in known and model.varying.isdisjoint(names(atom)):
+                known[atom] = ring.constant(evaluate(atom, model.constants))
+        return ring.of(expr, known)
+
+    for name, expr in definitions.items():
+        if name in needed:
+            known[Name(name)] = convert(expr)
+    ratios = [convert(equation) for equation in equations]
+    nonzero = [ratio.bottom for ratio in ratios]
+    if infected:
+        nonzero.append(ring.total(ring.of(Name(state)) for state in system.infected).top)
+    roots = nonnegative_roots(ring, [ratio.top for ratio in ratios], nonzero)
+    states = np.zeros((len(roots), len(model.states)))
+    states[:, np.isin(model.states, unknowns)] = np.reshape(roots, (len(roots), len(unknowns)))
+    return states
+
+
+def seeded(system: System, healthy: Array, share: float | Array) -> Array:
+    """A disease-free state, or many, with a share of the population spread over the infected."""
+    total = healthy.sum(axis=-1, keepdims=True)
+    total = np.where(total > 0, total, typical_size(system.model))
+    infected = np.isin(np.arange(healthy.shape[-1]), system.sick) / max(1, len(system.sick))
+    return np.asarray((1 - share) * (healthy + 1e-3 * share * total) + share * total * infected)
+
+
+def _search(system: System, steady: Steady, infected: bool, near: Array | None) -> Array:
+    """Newton's method from many seeded starts, and from where long runs end."""
+    model, n = system.model, len(system.model.states)
+    count = int(np.clip(3e8 / (n + 70) ** 3, 2, 400))
+    random = np.random.default_rng(0)
+    centre = np.full(n, typical_size(model) / n) if near is None else near
+    starts = seeded(system, centre, np.geomspace(0.3, 1e-6 if count > 8 else 0.01, count)[:, None])
+    starts[1::2] *= 10 ** random.uniform(-2, 1, (len(starts[1::2]), n))
+    starts[3::4] *= np.where(random.random((len(starts[3::4]), n)) < 0.4, 1e-6, 1)
+    starts[:, np.isin(model.states, steady.empty)] = 0
+    away = system.sick if infected else None
+    found = newton(steady.program, starts, system.p, away_from=away, positive=True)
+    if n <= 40 or (n <= 400 and np.isnan(found).all()):
+        ends = [end for start in starts[:: count // 2] for end in _run_ends(model, start)]
+        ends_array = np.reshape(ends, (-1, n))
+        found = np.vstack([found, newton(steady.program, ends_array, system.p, positive=True)])
+    return distinct(system, found, infected)
+
+
+def _run_ends(model: Model, start: Array) -> Array:
+    try:
+        times = model.start_time + np.array([1e2, 1e4])
+        return np.abs(integrate(model, times, rtol=1e-5, start=start, most_steps=1500).states)
+    except HepbError:
+        return np.empty((0, len(start)))
+
+
+def distinct(system: System, found: Array, infected: bool) -> Array:
+    """The rows that are finite and not negative, each once."""
+    kept: list[Array] = []
+    for row in found[(found >= 0).all(axis=1)]:
+        if infected and row[system.sick].sum() <= 1e-12 * max(
+            row.max(), typical_size(system.model)
+        ):
+            continue
+        if not any(np.allclose(row, other, rtol=1e-5, atol=1e-12 * row.max()) for other in kept):
+            kept.append(row)
+    return np.reshape(kept, (len(kept), found.shape[1]))

@@ -1,0 +1,225 @@
+"""A model made ready for analysis: its infected compartments, totals and steady-state equations."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from fractions import Fraction
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import NDArray
+
+from hepb.analysis.infection import Split, Terms, infer_infected, split_infections
+from hepb.analysis.proportions import in_proportions, is_scale_free
+from hepb.analysis.totals import Total, conserved_totals, sample_rates
+from hepb.model.errors import InputError, listing
+from hepb.model.evaluate import evaluate
+from hepb.model.expr import ONE, TIME, ZERO, Expr, Name, add, is_op, sub, substitute, walk
+from hepb.model.model import Model
+from hepb.solvers.program import Array, Program, parameter_array, program_of
+
+
+@dataclass(frozen=True)
+class Steady:
+    """One equation for each state, all zero at an equilibrium.
+
+    A conserved total stands in place of the rate of the state that it is solved for, so its zero
+    eigenvalue never appears. The states in `empty` are held at zero.
+    """
+
+    model: Model
+    totals: tuple[tuple[Total, Expr], ...]
+    empty: tuple[str, ...] = ()
+
+    @cached_property
+    def equations(self) -> dict[str, Expr]:
+        pinned = {total.solved_for: sub(total.of(), value) for total, value in self.totals}
+        return {**self.model.equations, **pinned, **{state: Name(state) for state in self.empty}}
+
+    @cached_property
+    def program(self) -> Program:
+        return program_of(self.model, self.equations.values())
+
+    @cached_property
+    def kept(self) -> NDArray[np.intp]:
+        """The positions of the states that are free to move."""
+        bound = {*self.empty, *(total.solved_for for total, _ in self.totals)}
+        return np.flatnonzero([state not in bound for state in self.model.states])
+
+    @cached_property
+    def basis(self) -> Array:
+        """How every state moves with the free ones."""
+        states = self.model.states
+        basis = np.eye(len(states))
+        for total, _ in self.totals:
+            basis[states.index(total.solved_for)] = [-total.weights.get(s, 0) for s in states]
+        return basis[:, self.kept]
+
+    def reduce(self, jacobian: Array) -> Array:
+        """The Jacobian of the free states alone."""
+        rows = jacobian[..., self.kept, :]
+        return rows @ self.basis if self.totals else rows[..., self.kept]
+
+
+@dataclass(frozen=True)
+class System:
+    """`model` is what is analysed: the user's, less its counters, and perhaps in proportions.
+
+    `healthy` is None when the infected compartments cannot stay empty. `growth` is N'/N if the
+    model is in proportions. `healthy_start` is the start with the infected made susceptible.
+    """
+
+    model: Model
+    infected: tuple[str, ...]
+    split: Split
+    whole: Steady
+    healthy: Steady | None
+    healthy_start: Mapping[str, Expr]
+    growth: Expr | None
+    notes: tuple[str, ...]
+    warnings: tuple[str, ...]
+
+    @cached_property
+    def sick(self) -> NDArray[np.intp]:
+        """The positions of the infected states."""
+        return np.flatnonzero(np.isin(self.model.states, self.infected))
+
+    @cached_property
+    def p(self) -> Array:
+        return parameter_array(self.model)
+
+    @cached_property
+    def rates(self) -> Program:
+        return program_of(self.model)
+
+    @property
+    def has_family(self) -> bool:
+        """Whether the disease-free states form a continuum that the totals do not settle."""
+        return self.healthy is not None and len(self.healthy.totals) > len(self.whole.totals)
+
+
+def changes_in_time(model: Model) -> bool:
+    """Whether a rate depends on time, or on the past through `cumulative`."""
+    needed = model.needed_by(*model.equations.values())
+    exprs = [*model.equations.values(), *(e for n, e in model.definitions.items() if n in needed)]
+    return TIME in needed or any(is_op(node, "cumulative") for node in walk(*exprs))
+
+
+def system_of(model: Model) -> System:
+    if changes_in_time(model):
+        raise InputError(
+            "the rates change in time, so the model has no R0 and no equilibria",
+            "Hold the rates at one time with --at TIME, or give them fixed values with --set.",
+        )
+    terms = Terms(model)
+    infected = model.infected or infer_infected(terms)
+    split = split_infections(terms, infected)
+    notes, warnings = [], []
+    if infected and not model.infected:
+        notes.append(
+            f"The infected compartments were inferred to be {listing(infected)}. "
+            "A line `infected: ...` overrides this."
+        )
+    rank = {**dict.fromkeys(split.susceptible, 1), **dict.fromkeys(infected, 2)}
+    order = sorted(model.states[::-1], key=lambda state: rank.get(state, 0))
+    totals = conserved_totals(model, order)
+    model, counters = _without_counters(model, totals, {*infected, *split.susceptible})
+    if counters:
+        order = [state for state in order if state not in counters]
+        notes.append(
+            f"{listing(counters)} only count{'s' * (len(counters) == 1)} events and never "
+            "lose anyone, so equilibria are those of the other compartments."
+        )
+    well = [state for state in order if state not in infected]
+    invariant = bool(infected) and _stays_healthy(model, infected)
+    healthy_totals = conserved_totals(model, well, infected) if invariant else []
+    growth = None
+    if infected and well and not totals and not healthy_totals and is_scale_free(model):
+        model, growth = in_proportions(model, spare=well[0])
+        ones = {name: ONE for name, expr in model.definitions.items() if expr == ONE}
+        new, births = (
+            {s: substitute(e, ones) for s, e in part.items()} for part in (split.new, split.births)
+        )
+        split = replace(split, new=new, births=births)
+        totals = [Total(dict.fromkeys(model.states, Fraction(1)), well[0])]
+        healthy_totals = [Total(dict.fromkeys(reversed(well), Fraction(1)), well[0])]
+    if (totals or healthy_totals) and not model.start and growth is None:
+        start = _assumed_start(terms, [*totals, *healthy_totals], split.susceptible)
+        model = replace(model, start=start)
+        assumed = listing(f"{s} = {getattr(v, 'name', 1)}" for s, v in start.items())
+        warnings.append(
+            f"The results depend on the start, and none is given: {assumed} is assumed."
+        )
+    elif (totals or healthy_totals) and growth is None:
+        warnings += model.start_warnings()
+    healthy_start = _made_susceptible(terms, model, infected)
+
+    def steady(found: list[Total], start: Mapping[str, Expr], empty: tuple[str, ...]) -> Steady:
+        return Steady(model, tuple((t, ONE if growth else t.of(start)) for t in found), empty)
+
+    healthy = steady(healthy_totals, healthy_start, infected) if invariant else None
+    whole = steady(totals, model.start, ())
+    return System(
+        model, infected, split, whole, healthy, healthy_start, growth, (*notes,), (*warnings,)
+    )
+
+
+def _stays_healthy(model: Model, infected: tuple[str, ...]) -> bool:
+    _, rates = sample_rates(model, 12, infected)
+    return not (np.abs(rates[:, np.isin(model.states, infected)]) > 0).any()
+
+
+def _without_counters(
+    model: Model, totals: list[Total], needed: set[str]
+) -> tuple[Model, list[str]]:
+    """Drop tallies such as deaths so far, which rise for ever and affect nothing."""
+    needed |= model.needed_by(*model.equations.values(), *model.new_infections)
+    needed |= {state for total in totals for state in total.weights}
+    counters = [state for state in model.states if state not in needed]
+    if not counters or len(counters) == len(model.states):
+        return model, []
+    gone = model.depending_on(counters)
+    kept = replace(
+        model,
+        equations={s: expr for s, expr in model.equations.items() if s not in gone},
+        definitions={n: expr for n, expr in model.definitions.items() if n not in gone},
+        start={s: expr for s, expr in model.start.items() if s not in gone},
+        typed_flows=(),
+    )
+    return kept, counters
+
+
+def _assumed_start(
+    terms: Terms, totals: list[Total], susceptible: tuple[str, ...]
+) -> dict[str, Expr]:
+    """Everyone susceptible: N of them if incidence is divided by a parameter N, else 1."""
+    start: dict[str, Expr] = {}
+    for total in totals:
+        first = next((s for s in susceptible if s in total.weights), None)
+        if first and start.keys().isdisjoint(total.weights):
+            contacts = [
+                p.term for p in terms.pieces if p.source == first and terms.is_meeting(p.term)
+            ]
+            divisors = [d for term in contacts for d in term.bottom if not terms.uses(d)]
+            start[first] = next((d for d in divisors if isinstance(d, Name)), ONE)
+    return start or {next(iter(totals[0].weights)): ONE}
+
+
+def _made_susceptible(terms: Terms, model: Model, infected: tuple[str, ...]) -> dict[str, Expr]:
+    """The start, with each infected person returned to the compartment that they came from."""
+    sources: dict[str | None, list[str]] = {}
+    for piece in terms.pieces:
+        if piece.source:
+            sources.setdefault(piece.target, []).append(piece.source)
+    sick = set(infected)
+    start = {s: model.start.get(s, ZERO) for s in model.states if s not in sick}
+    sizes = {state: evaluate(expr, model.constants) for state, expr in start.items()}
+    for state in infected:
+        front, seen = [state], {state}
+        while front and model.start.get(state, ZERO) != ZERO:
+            front = [s for reached in front for s in sources.get(reached, ()) if s not in seen]
+            seen.update(front)
+            if homes := [s for s in front if s in start]:
+                home = max(homes, key=sizes.__getitem__)
+                start[home] = add(start[home], model.start[state])
+                break
+    return start
