@@ -1,0 +1,50 @@
+"""The `hepb` command."""
+
+import os
+import pkgutil
+import sys
+from importlib import import_module
+from typing import Annotated
+
+import typer
+
+import hepb
+from hepb.cli import commands
+
+_ORDER = "models show analyze simulate verify sweep threshold bifurcate phase uncertainty fit"
+
+
+def _options(
+    version: Annotated[bool, typer.Option("--version", help="Print the version.")] = False,
+) -> None:
+    """From the printed equations of a transmission model to a checked analysis.
+
+    Start with: hepb analyze sacr -o report.html
+    """
+    if version:
+        print(f"hepb {hepb.__version__}")
+
+
+def application() -> typer.Typer:
+    app = typer.Typer(
+        add_completion=False,
+        no_args_is_help=True,
+        rich_markup_mode=None,
+        pretty_exceptions_enable=False,
+        context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
+    )
+    app.callback(invoke_without_command=True)(_options)
+    order = _ORDER.split()
+    found = [module.name for module in pkgutil.iter_modules(commands.__path__)]
+    for name in sorted(found, key=lambda n: (order.index(n) if n in order else len(order), n)):
+        app.command(name)(import_module(f"{commands.__name__}.{name}").command)
+    return app
+
+
+def main() -> None:
+    # These matrices are small, and threads that wait on one another only slow them down.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(errors="replace")
+    application()(prog_name="hepb")

@@ -1,0 +1,1 @@
+"""Results as text, figures, HTML and LaTeX. Nothing here computes a result."""

@@ -1,0 +1,107 @@
+"""What an analysis means, in words."""
+
+import math
+import re
+from collections.abc import Iterator
+
+from hepb.analysis.results import Analysis
+from hepb.analysis.thresholds import Crossing, Threshold
+from hepb.report.blocks import EQUALS, R0, Answer, Inline, Math, Text, beside_one, digits, symbol
+from hepb.report.views.model import described
+
+_INTERVENTION = re.compile(
+    "vaccin|vaksin|immuni[sz]|imunisasi|treatment rate|by treatment|obat|control|screen|isolat",
+    re.I,
+)
+_AT_THRESHOLD = 1e-11
+
+
+def r0_is(value: float) -> Math:
+    text = beside_one(value)
+    return R0 + EQUALS + Math(text if "e" not in text else rf"\text{{{text}}}", text)
+
+
+def answer(result: Analysis) -> Answer:
+    value = result.r0.value
+    if value is None:
+        stable = [e for e in result.equilibria if e.kind == "endemic" and e.stable]
+        settled = ["The infection settles at a stable endemic state."] * bool(stable)
+        return Answer(["No ", R0], [result.r0.reason or "", *settled])
+    return Answer(r0_is(value), [_outlook(result, value), *_levers(result, value)])
+
+
+def _outlook(result: Analysis, value: float) -> str:
+    endemic = [e for e in result.equilibria if e.kind == "endemic"]
+    stable = any(e.stable for e in endemic)
+    if abs(value - 1) < _AT_THRESHOLD:
+        return "The model is at the threshold." + " A large outbreak can persist." * stable
+    if value == 0:
+        return "No one can be infected at the disease-free state."
+    if value < 1 and stable:
+        return (
+            "A few cases die out, but a large outbreak persists: there is a stable endemic state."
+        )
+    if value < 1 and endemic:
+        return "A few cases die out, but endemic states exist, so a large outbreak may persist."
+    if value < 1:
+        share = "The infected share of the population" if result.proportions else "The infection"
+        if result.equilibria_complete:
+            return f"{share} dies out." if not result.proportions else f"{share} falls to zero."
+        return "A few cases die out, and a numerical search found no endemic state."
+    if stable:
+        return "The infection persists."
+    if endemic:
+        return "The infection spreads, but no endemic state is stable, so it may come in waves."
+    if result.family:
+        return "An outbreak spreads. With no endemic state to settle at, it then burns out."
+    none = (
+        "There is no endemic equilibrium"
+        if result.equilibria_complete
+        else "No endemic state was found"
+    )
+    return f"The infection spreads. {none}; simulate to see where it leads."
+
+
+def _levers(result: Analysis, value: float) -> Iterator[Text]:
+    """The thresholds of what looks like an intervention, or else of the strongest parameter."""
+    model = result.model
+    usable = [t for t in result.thresholds.values() if any(c.falling for c in t.crossings)]
+    controls = model.control.bounds if model.control else {}
+    chosen = [
+        t
+        for t in usable
+        if t.parameter in controls or _INTERVENTION.search(model.descriptions.get(t.parameter, ""))
+    ]
+    for found in chosen[:3] or (usable[:1] if value > 1 else []):
+        now = model.values[found.parameter]
+        crossing = min((c for c in found.crossings if c.falling), key=lambda c: abs(c.value - now))
+        yield crossing_sentence(found, crossing)
+
+
+def crossing_sentence(found: Threshold, crossing: Crossing) -> list[Inline]:
+    name = described(found.model, found.parameter)
+    side = "above" if crossing.falling else "below"
+    value, now = digits(crossing.value, 4), f" (now {digits(found.model.values[found.parameter])})"
+    if crossing.persists_to is not None:
+        first: list[Inline] = [
+            R0,
+            " < 1 with ",
+            *name,
+            f" {side} {value}{now}, but infection can persist ",
+        ]
+        if math.isinf(crossing.persists_to):
+            return [*first, "at every admissible value beyond that."]
+        return [
+            *first,
+            "until ",
+            symbol(found.parameter),
+            f" is {side} {digits(crossing.persists_to, 4)}.",
+        ]
+    if found.r0 > 1:
+        verb = "exceeds" if crossing.falling else "falls below"
+        return ["It dies out once ", *name, f" {verb} {value}{now}."]
+    return [R0, " stays below 1 while ", *name, f" is {side} {value}{now}."]
+
+
+def stability_word(stable: bool | None) -> str:
+    return {True: "stable", False: "unstable", None: "undecided"}[stable]

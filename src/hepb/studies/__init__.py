@@ -1,0 +1,1 @@
+"""Questions that need many runs: uncertainty, fitting, control and economics."""
