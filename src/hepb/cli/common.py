@@ -11,6 +11,7 @@ from typer import Argument, Exit, Option
 import hepb
 from hepb.cli.arguments import assignment, number, words
 from hepb.cli.console import reporting_errors, tell
+from hepb.cli.tables import table_flags
 from hepb.model.result import Result
 
 if TYPE_CHECKING:
@@ -80,12 +81,14 @@ def command_of(
 
     The command gains the options of `deliver`. If the function's first parameter is `model`, it
     gains those of `open_model` too, and receives the opened model; it may also name any of those
-    options to see it. `more_forms` are further extensions for -o. `failed` gives exit status 1.
+    options to see it. A parameter `reading` stands for the flags of `table_flags`.
+    `more_forms` are further extensions for -o. `failed` gives exit status 1.
     """
 
     def decorate(function: Command) -> Callable[..., None]:
         own = _parameters(function)
         opening = _parameters(open_model) if next(iter(own), None) == "model" else {}
+        flags = _parameters(table_flags) if "reading" in own else {}
         closing = dict(list(_parameters(deliver).items())[1:])
 
         def command(**given: Any) -> None:
@@ -94,6 +97,8 @@ def command_of(
 
                 for path in given["outputs"] or ():
                     check_destination(path, more_forms)
+                if flags:
+                    given["reading"] = table_flags(**{name: given[name] for name in flags})
                 if opening:
                     given["model"] = open_model(**{name: given[name] for name in opening})
                 if (result := function(**{name: given[name] for name in own})) is not None:
@@ -101,7 +106,8 @@ def command_of(
                     if failed(result):
                         raise Exit(1)
 
-        parameters = own | opening | closing
+        parameters = own | flags | opening | closing
+        parameters.pop("reading", None)
         command.__doc__ = function.__doc__
         command.__annotations__ = {name: p.annotation for name, p in parameters.items()}
         command.__signature__ = inspect.Signature(list(parameters.values()))  # type: ignore[attr-defined]
