@@ -1,0 +1,1 @@
+"""Cost-effectiveness: which strategies are worth their cost."""
