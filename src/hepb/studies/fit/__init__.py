@@ -1,0 +1,1 @@
+"""Calibration: estimates, their intervals, and what the data cannot determine."""
