@@ -12,26 +12,52 @@ from hepb.model.result import Result
 
 if TYPE_CHECKING:
     from hepb.analysis.analyze import analyze
+    from hepb.analysis.bifurcation import bifurcate
+    from hepb.analysis.claims import verify
+    from hepb.analysis.phase import phase
+    from hepb.analysis.sweeps import sweep
     from hepb.analysis.thresholds import threshold
     from hepb.formats.epi.build import parse
     from hepb.formats.loading import load, models
+    from hepb.formats.tables import read_table
     from hepb.model.model import Model
+    from hepb.national import country
+    from hepb.report.export import export
     from hepb.report.output import save, to_json
+    from hepb.solvers.ensemble import simulate_many
     from hepb.solvers.simulation import simulate, trajectories
+    from hepb.solvers.stochastic import simulate_stochastic
+    from hepb.studies.control import control
+    from hepb.studies.economics import compare
+    from hepb.studies.fit import fit
+    from hepb.studies.uncertainty import uncertainty
 
 __version__ = "0.1.0"
 
 _HOMES = {
-    "Model": "model.model",
     "analyze": "analysis.analyze",
+    "bifurcate": "analysis.bifurcation",
+    "compare": "studies.economics",
+    "control": "studies.control",
+    "country": "national",
+    "export": "report.export",
+    "fit": "studies.fit",
     "load": "formats.loading",
+    "Model": "model.model",
     "models": "formats.loading",
     "parse": "formats.epi.build",
+    "phase": "analysis.phase",
+    "read_table": "formats.tables",
     "save": "report.output",
     "simulate": "solvers.simulation",
+    "simulate_many": "solvers.ensemble",
+    "simulate_stochastic": "solvers.stochastic",
+    "sweep": "analysis.sweeps",
     "threshold": "analysis.thresholds",
     "to_json": "report.output",
     "trajectories": "solvers.simulation",
+    "uncertainty": "studies.uncertainty",
+    "verify": "analysis.claims",
 }
 
 __all__ = [
@@ -41,14 +67,27 @@ __all__ = [
     "InputError",
     "Model",
     "analyze",
+    "bifurcate",
+    "compare",
+    "control",
+    "country",
+    "export",
+    "fit",
     "load",
     "models",
     "parse",
+    "phase",
+    "read_table",
     "save",
     "simulate",
+    "simulate_many",
+    "simulate_stochastic",
+    "sweep",
     "threshold",
     "to_json",
     "trajectories",
+    "uncertainty",
+    "verify",
 ]
 
 

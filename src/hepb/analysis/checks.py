@@ -7,12 +7,12 @@ import numpy as np
 
 from hepb.analysis.compact import simplified
 from hepb.analysis.generation import Invasion
-from hepb.analysis.infection import Terms
 from hepb.analysis.stability import spectrum
 from hepb.analysis.totals import Total, conserved_totals, typical_size
 from hepb.model.errors import listing
 from hepb.model.evaluate import evaluate
 from hepb.model.expr import Expr, Name, Num, add, is_op, names, neg, size, walk
+from hepb.model.infection import Terms
 from hepb.model.model import Model
 from hepb.model.names import greek_name
 from hepb.model.printing import to_text

@@ -67,9 +67,10 @@ class Generation:
             valid &= ((V <= 0) | np.eye(n, dtype=bool)).all(axis=(-2, -1))
             valid &= ((F >= 0) & np.isfinite(F)).all(axis=(-2, -1))
             K = np.where(valid[..., None, None], F[..., self.entries, :] @ stays[..., 1:], 0)
-        if len(self.entries) > 1:
-            return np.where(valid, np.abs(np.linalg.eigvals(K)).max(axis=-1), np.nan)
-        return np.where(valid & bool(len(self.entries)), K.sum(axis=(-2, -1)), np.nan)
+        several = len(self.entries) > 1
+        radii = np.abs(np.linalg.eigvals(K)).max(axis=-1) if several else K.sum(axis=(-2, -1))
+        # A radius this large comes from a V that is singular but for rounding.
+        return np.where(valid & bool(len(self.entries)) & (radii < 1e12), radii, np.nan)
 
 
 @dataclass(frozen=True)

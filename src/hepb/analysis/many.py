@@ -1,6 +1,7 @@
 """R0 and equilibria for many sets of parameter values at once."""
 
 from collections.abc import Iterator, Mapping
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -15,6 +16,7 @@ from hepb.analysis.system import System, system_of
 from hepb.analysis.totals import typical_size
 from hepb.model.errors import HepbError
 from hepb.model.model import Model
+from hepb.model.progress import Progress
 from hepb.solvers.program import Array, parameter_array
 
 _SHARES = (0.3, 0.02, 1e-4)
@@ -24,8 +26,8 @@ _SHARES = (0.3, 0.02, 1e-4)
 class Outcomes:
     """One row for each set of values. NaN marks what does not exist or was not found.
 
-    `endemic` is the endemic state with the most infection, of the `endemic_count` that a short
-    numerical search found. Stability is 1, 0, or NaN for undecided.
+    A short numerical search found `endemic_count` endemic states. `endemic` is the stable one with
+    the most infection, or failing that the unstable one. Stability is 1, 0, or NaN for undecided.
     """
 
     r0: Array
@@ -44,8 +46,10 @@ class Explorer:
     Raises InputError if the rates change in time.
     """
 
-    def __init__(self, model: Model, system: System | None = None) -> None:
-        self.model = model
+    def __init__(
+        self, model: Model, system: System | None = None, progress: Progress | None = None
+    ) -> None:
+        self.model, self.progress = model, progress
         self.system = system or system_of(model)
         self.states = self.system.model.states
 
@@ -59,14 +63,23 @@ class Explorer:
     def r0(self, varied: Mapping[str, ArrayLike]) -> Array:
         return np.concatenate([self._healthy(p)[1] for p in self._chunks(varied)])
 
-    def outcomes(self, varied: Mapping[str, ArrayLike]) -> Outcomes:
-        parts = [self._outcomes(p) for p in self._chunks(varied)]
+    def remarks(self) -> tuple[str, ...]:
+        """What a reader of these numbers must be told."""
+        shares = "The population has no steady size, so these are R0 and states of its proportions."
+        return (shares,) if self.system.growth is not None else ()
+
+    def outcomes(self, varied: Mapping[str, ArrayLike], thorough: bool = False) -> Outcomes:
+        """`thorough` gives every row the full search of `analyze`, at some milliseconds each."""
+        parts = [self._outcomes(p, thorough) for p in self._chunks(varied)]
         return Outcomes(*(np.concatenate(arrays) for arrays in zip(*parts, strict=True)))
 
     def _chunks(self, varied: Mapping[str, ArrayLike]) -> Iterator[Array]:
         p = np.atleast_2d(parameter_array(self.system.model, varied))
         rows = max(1, 500_000 // (len(self.states) + len(self.model.definitions)) ** 2)
-        return (p[i : i + rows] for i in range(0, len(p), rows))
+        for i in range(0, len(p), rows):
+            yield p[i : i + rows]
+            if self.progress:
+                self.progress(min(i + rows, len(p)), len(p))
 
     def _healthy(self, p: Array) -> tuple[Array, Array, list[int]]:
         """Disease-free states, R0, and the rows at which the model changes its kind."""
@@ -122,41 +135,43 @@ class Explorer:
         values = dict(zip(self.system.model.parameters, p.tolist(), strict=True))
         return system_of(self.model.with_values(values))
 
-    def _outcomes(self, p: Array) -> tuple[Array, ...]:
+    def _outcomes(self, p: Array, thorough: bool) -> tuple[Array, ...]:
         system, whole = self.system, self.system.whole
         healthy, r0, changed = self._healthy(p)
-        fallback = typical_size(system.model) / len(self.states)
-        centres = np.where(np.isnan(healthy), fallback, healthy)
+        centres = np.where(
+            np.isnan(healthy), typical_size(system.model) / len(self.states), healthy
+        )
         away = system.sick if system.healthy else None
-        found = np.stack(
-            [
-                newton(
-                    whole.program, seeded(system, centres, share), p, away_from=away, positive=True
-                )
-                for share in _SHARES
-            ]
-        )
-        with np.errstate(invalid="ignore"):
-            levels: Array = found[..., system.sick].sum(axis=-1)
-            real = (found >= 0).all(axis=-1) & (levels > 1e-12 * centres.max(axis=1))
-            levels = np.where(real, levels, 0)
-        endemic = np.where(
-            (levels.max(axis=0) > 0)[:, None], found[levels.argmax(axis=0), range(len(p))], np.nan
-        )
-        ordered = np.sort(levels, axis=0)
-        count = (np.diff(ordered, axis=0, prepend=0) > 1e-6 * ordered).sum(axis=0).astype(float)
-        endemic[~self._is_steady(endemic, p)] = np.nan
+        found = np.full((len(_SHARES), *healthy.shape), np.nan)
+        for i, share in enumerate([] if system.has_family else _SHARES):
+            starts = seeded(system, centres, share)
+            found[i] = newton(whole.program, starts, p, away_from=away, positive=True)
+            found[i, ~self._is_steady(found[i], p)] = np.nan
+        endemic, stable, count = self._pick(found, p, centres)
         # Above the threshold there is usually an endemic state, so a miss gets the full search.
-        missed = np.flatnonzero((r0 > 1 + 1e-9) & np.isnan(endemic[:, 0]))
-        for row in [] if system.has_family else sorted(set(missed.tolist()) - set(changed)):
-            roots = endemic_roots(self._system_at(p[row]), healthy[row]).states
-            if len(roots) and roots.shape[1] == len(self.states):
-                endemic[row], count[row] = roots[-1], len(roots)
-        count[np.isnan(endemic[:, 0])] = 0
-        stable = [
-            stable_each(whole.reduce(system.rates.jacobian(0, x, p))) for x in (healthy, endemic)
-        ]
-        for verdicts, x in zip(stable, (healthy, endemic), strict=True):
-            verdicts[np.isnan(x[:, 0])] = np.nan
-            verdicts[changed] = np.nan
-        return r0, healthy, stable[0], endemic, stable[1], count
+        doubtful = np.flatnonzero(thorough | ((r0 > 1 + 1e-9) & (stable != 1) & (count < 1)))
+        for row in [] if system.has_family else sorted(set(doubtful.tolist()) - set(changed)):
+            with suppress(HepbError):
+                roots = endemic_roots(self._system_at(p[row]), centres[row]).states
+                if len(roots) and roots.shape[1] == len(self.states):
+                    picked = self._pick(roots[:, None], p[row, None], centres[row, None])
+                    endemic[row], stable[row], count[row] = (values[0] for values in picked)
+        healthy_stable = self._stability(healthy, p)
+        healthy_stable[changed] = np.nan
+        return r0, healthy, healthy_stable, endemic, stable, count
+
+    def _stability(self, x: Array, p: Array) -> Array:
+        verdicts = stable_each(self.system.whole.reduce(self.system.rates.jacobian(0, x, p)))
+        return np.where(np.isnan(x[..., 0]), np.nan, verdicts)
+
+    def _pick(self, found: Array, p: Array, centres: Array) -> tuple[Array, Array, Array]:
+        """Of several candidates for each row: the state to report, its stability, and the count."""
+        with np.errstate(invalid="ignore"):
+            levels: Array = found[..., self.system.sick].sum(axis=-1)
+            real = (found >= 0).all(axis=-1) & (levels > 1e-12 * centres.max(axis=1))
+        levels, found = np.where(real, levels, 0), np.where(real[..., None], found, np.nan)
+        stable = self._stability(found, p)
+        best = np.lexsort((levels, stable == 1), axis=0)[-1], np.arange(len(p))
+        ordered = np.sort(levels, axis=0)
+        count = (np.diff(ordered, axis=0, prepend=0) > 1e-6 * ordered).sum(axis=0)
+        return found[best], stable[best], count.astype(float)

@@ -13,6 +13,8 @@ from hepb.solvers.program import Array
 
 def blocks_of(pattern: NDArray[np.bool_]) -> list[list[int]]:
     """The irreducible diagonal blocks of a matrix with this pattern, the smallest first."""
+    if not len(pattern):
+        return []
     if len(pattern) > 150:
         from scipy.sparse.csgraph import connected_components
 
@@ -21,7 +23,7 @@ def blocks_of(pattern: NDArray[np.bool_]) -> list[list[int]]:
         reach = (pattern | np.eye(len(pattern), dtype=bool)).astype(np.float32)
         for _ in range(len(pattern).bit_length()):
             reach = np.minimum(reach @ reach, 1)
-        labels = np.argmax(reach * reach.T, axis=1) if len(pattern) else np.array([])
+        labels = np.argmax(reach * reach.T, axis=1)
     groups = [np.flatnonzero(labels == label).tolist() for label in np.unique(labels)]
     return sorted(groups, key=lambda group: (len(group), group))
 

@@ -8,12 +8,12 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
-from hepb.analysis.infection import Split, Terms, infer_infected, split_infections
 from hepb.analysis.proportions import in_proportions, is_scale_free
 from hepb.analysis.totals import Total, conserved_totals, sample_rates
 from hepb.model.errors import InputError, listing
 from hepb.model.evaluate import evaluate
 from hepb.model.expr import ONE, TIME, ZERO, Expr, Name, add, is_op, sub, substitute, walk
+from hepb.model.infection import Split, Terms, infer_infected, split_infections
 from hepb.model.model import Model
 from hepb.solvers.program import Array, Program, parameter_array, program_of
 

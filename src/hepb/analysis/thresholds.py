@@ -113,7 +113,7 @@ def scan_values(value: float, limits: tuple[float, float], count: int) -> Array:
     grid = (abs(value) or 1.0) * np.exp(ratios)
     ends = [limit for limit in limits if math.isfinite(limit)]
     if len(ends) == 2:
-        grid = np.append(grid, np.linspace(*ends, count // 4))
+        grid = np.append(grid, np.linspace(ends[0], ends[1], count // 4))
     grid = np.concatenate([grid, -grid, ends, [value]])
     return np.unique(grid[(grid >= limits[0]) & (grid <= limits[1])])
 

@@ -62,7 +62,7 @@ ONE = Num(Fraction(1))
 
 def number(value: float | Fraction) -> Num:
     """A number as its shortest decimal reads: 0.1 is exactly one tenth."""
-    return Num(value if isinstance(value, Fraction) else Fraction(str(value)))
+    return Num(Fraction(str(value)))
 
 
 def is_op(expr: Expr, *ops: str) -> bool:
@@ -104,7 +104,7 @@ def sub(left: Expr, right: Expr) -> Expr:
 
 
 def mul(*factors: Expr) -> Expr:
-    scale: Fraction | int = 1
+    scale: Any = 1
     kept: list[Expr] = []
     for factor in factors:
         sign, rest = unsigned(factor)

@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 from graphlib import CycleError, TopologicalSorter
+from pathlib import Path
 
 from hepb.formats.epi.claims import read_claims
 from hepb.formats.epi.expressions import Reader, start_name
@@ -23,7 +24,7 @@ _MOST_TOKENS = 2_000_000
 _LONGEST_START = 200
 
 
-def parse(text: str, file: str = "<text>") -> Model:
+def parse(text: str, file: str = "<text>", *, folder: Path | None = None) -> Model:
     """The model that `text` describes. `file` is the name that errors show."""
     if len(text) > MOST_CHARACTERS:
         raise InputError(

@@ -1,12 +1,12 @@
 """R0 against one or two parameters."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from hepb.model.model import Model
-from hepb.report.figures.style import BLUE, GREY, VERMILION, label, new_figure
+from hepb.report.figures.style import BLUE, GREY, VERMILION, label, line_style, new_figure
 from hepb.solvers.program import Array
 
 if TYPE_CHECKING:
@@ -35,6 +35,23 @@ def r0_curve(
         ax.plot([model.values[name]], [present], "o", color="black")
         ax.set_ylim(0, min(ax.get_ylim()[1], 4 * max(1, present)))
     ax.set(xlabel=label(model, name, 60), ylabel=R0_LABEL)
+    return figure
+
+
+def endemic_curves(model: Model, name: str, values: Array, levels: Mapping[str, Array]) -> "Figure":
+    figure = new_figure(3, 6.5)
+    ax, order = figure.add_subplot(), np.argsort(values)
+    for i, (state, level) in enumerate(levels.items()):
+        marker = "o" if len(values) < 15 else None
+        ax.plot(
+            values[order],
+            level[order],
+            label=label(model, state, 24),
+            marker=marker,
+            **line_style(i),
+        )
+    ax.set(xlabel=label(model, name, 60), ylabel="at equilibrium")
+    figure.legend(loc="outside right center")
     return figure
 
 
