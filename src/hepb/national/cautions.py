@@ -1,0 +1,56 @@
+"""What a reader must be told about a projection."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from hepb.model.errors import listing
+from hepb.national.calibration import Calibration
+from hepb.national.checks import Check
+from hepb.national.coverage import CURRENT, Scenario
+from hepb.national.layout import SERIES
+from hepb.national.profile import Profile
+
+_FEW_DRAWS = 100
+
+
+def _about_the_fit(calibration: Calibration, checks: Sequence[Check]) -> Iterator[str]:
+    fitted = [check for check in checks if check.fitted]
+    if missed := [f"{c.survey.name} ({c.survey.group})" for c in fitted if not c.agrees]:
+        yield (
+            f"The model cannot match {listing(missed, 4)}, though it was fitted to do so. Its"
+            " intervals are then too narrow. Fit to sources that agree with one another."
+        )
+    if others := [c.survey.name for c in checks if not c.fitted and not c.agrees]:
+        yield (
+            f"The model disagrees with {listing(dict.fromkeys(others), 6)}, to which it was not"
+            " fitted. Its intervals do not allow for that; --fit chooses other sources."
+        )
+    if all(c.survey.measure == "prevalence" and c.survey.ages.last < 15 for c in fitted):
+        yield (
+            "The model is fitted to children alone, so the number of infected adults, and of"
+            " deaths, is little more than a guess. Add a survey of adults to the profile."
+        )
+    if not calibration.converged:
+        yield "The calibration did not converge, so the intervals and chances may be wrong."
+    if (count := len(calibration.draws)) < _FEW_DRAWS:
+        yield f"With only {count} draws, the intervals and chances are rough."
+
+
+def cautions(
+    profile: Profile,
+    calibration: Calibration,
+    checks: Sequence[Check],
+    scenarios: Sequence[Scenario],
+) -> list[str]:
+    found = [*_about_the_fit(calibration, checks), *profile.history.missing]
+    asked = SERIES.index("treated")
+    capped = [
+        s.name for s in scenarios if np.any(s.coverage[:, asked] > s.series("treated") + 1e-9)
+    ]
+    if capped:
+        found.append(
+            f"In {listing([CURRENT] if CURRENT in capped else capped)}, more are to be treated than"
+            " are diagnosed. The share treated is held at the share diagnosed."
+        )
+    return found
