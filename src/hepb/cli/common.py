@@ -11,7 +11,8 @@ from typer import Argument, Exit, Option
 import hepb
 from hepb.cli.arguments import assignment, number, words
 from hepb.cli.console import reporting_errors, tell
-from hepb.cli.tables import table_flags
+from hepb.cli.tables import table_flags, with_table_values
+from hepb.model.errors import InputError
 from hepb.model.result import Result
 
 if TYPE_CHECKING:
@@ -30,12 +31,33 @@ def open_model(
     infected: Annotated[
         str | None, Option(metavar="A,C", help="The infected compartments.")
     ] = None,
+    values_file: Annotated[
+        Path | None,
+        Option(
+            "--values",
+            metavar="FILE",
+            help="Take values from a table of name and value. It is read as by `hepb table`, with "
+            "flags such as --values-sheet.",
+        ),
+    ] = None,
+    values_sheet: Annotated[str | None, Option(hidden=True)] = None,
+    values_where: Annotated[list[str] | None, Option(hidden=True)] = None,
+    values_decimal: Annotated[str | None, Option(hidden=True)] = None,
+    values_encoding: Annotated[str | None, Option(hidden=True)] = None,
+    values_header_row: Annotated[int | None, Option(hidden=True)] = None,
 ) -> "Model":
     loaded = hepb.load(model)
     if scenario is not None:
         loaded = loaded.scenario(scenario)
     if infected is not None:
         loaded = loaded.with_infected(words(infected))
+    reading = table_flags(
+        values_sheet, values_where, values_decimal, None, values_encoding, values_header_row
+    )
+    if values_file is not None:
+        loaded = with_table_values(loaded, values_file, reading)
+    elif any(value is not None for value in reading.values()):
+        raise InputError("there is no table of values to read in this way", "Add --values FILE.")
     pairs = [assignment(setting, "--set beta=0.4") for setting in settings or ()]
     return loaded.with_values({name: number(value, f"--set {name}") for name, value in pairs})
 

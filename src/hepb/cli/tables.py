@@ -1,8 +1,16 @@
 """The flags that say how to read a table, shared by every command that takes one."""
 
-from typing import Annotated, Any, TypeAlias
+import re
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any, TypeAlias
 
 from typer import Option
+
+from hepb.cli.console import tell
+from hepb.model.errors import InputError
+
+if TYPE_CHECKING:
+    from hepb.model.model import Model
 
 # A command with a parameter `reading: Reading` gains the flags below, and receives them as the
 # keyword arguments of `open_table` and `read_table`.
@@ -36,3 +44,18 @@ def table_flags(
         "encoding": encoding,
         "header_row": header_row,
     }
+
+
+def with_table_values(model: "Model", path: Path, reading: Reading) -> "Model":
+    """The model with the values of `--values FILE`, whose own flags begin with `--values-`."""
+    from hepb.formats.tables import open_table
+    from hepb.formats.tables.values import values_in
+
+    try:
+        table = open_table(path, usual_sheet="estimates", **reading)
+        values = values_in(table, model)
+    except InputError as error:
+        fix = re.sub("--(?=sheet|where|decimal|encoding|header-row)", "--values-", error.fix)
+        raise InputError(error.cause, fix) from None
+    tell(" ".join(table.describe()).replace("--decimal", "--values-decimal"))
+    return model.with_values(values)

@@ -52,7 +52,7 @@ class Table:
     def find(self, *names: str) -> str | None:
         """The heading that the first matching name stands for, whatever its case and spacing."""
         for name in names:
-            for key in (str, loosely, _without_unit):
+            for key in (str, loosely, without_unit):
                 wanted = name if key is str else loosely(name)
                 if len(found := [n for n in self.names if key(n) == wanted]) > 1:
                     raise InputError(
@@ -184,7 +184,7 @@ class Table:
         """The named column, or else the only one whose heading means time."""
         if name is not None:
             return self.name(name)
-        if len(found := [n for n in self.names if _without_unit(n) in TIME_NAMES]) == 1:
+        if len(found := [n for n in self.names if without_unit(n) in TIME_NAMES]) == 1:
             return found[0]
         raise InputError(
             f"{self.file}: cannot tell which column holds the times",
@@ -267,5 +267,5 @@ class Table:
         return None
 
 
-def _without_unit(name: str) -> str:
+def without_unit(name: str) -> str:
     return loosely(re.sub(r"[(\[][^()\[\]]*[)\]]$", "", name[:200]))

@@ -188,6 +188,18 @@ class Likelihood:
                 [family.best_scatter(family.admissible(part)) for family, part in pairs]
             )
 
+    @property
+    def scattered(self) -> list[int]:
+        """The series that have a scatter to estimate."""
+        return [j for j, family in enumerate(self.families) if family.scatter_name]
+
+    def scatters_in(self, points: Array) -> Array:
+        """As `best_scatters`, from points whose last columns are the logarithms of the scatters."""
+        scatters = np.full((len(points), len(self.families)), np.nan)
+        logarithms = points[:, points.shape[1] - len(self.scattered) :]
+        scatters[:, self.scattered] = np.exp(np.minimum(logarithms, 300))
+        return scatters
+
     def log_joint(self, mean: Array, scatters: Array) -> Array:
         """log L at given scatters, plus the log prior density of their logarithms."""
         total = np.zeros(len(mean))

@@ -1,0 +1,320 @@
+"""A fit to data."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import asdict
+from typing import Any
+
+import numpy as np
+
+from hepb.model.expr import Expr, Name, names, substitute
+from hepb.model.printing import to_text
+from hepb.report.blocks import (
+    R0,
+    Answer,
+    Block,
+    Cell,
+    Document,
+    Figure,
+    Heading,
+    Math,
+    Paragraph,
+    Sheet,
+    Table,
+    Text,
+    beside_one,
+    digits,
+    formula,
+    symbol,
+)
+from hepb.report.figures import fits
+from hepb.report.views.model import heading_of, model_section, report_on
+from hepb.studies.fit.results import Estimate, Fit, FittedSeries, Posterior
+
+FILES = {".epi": lambda found: found.model.text}
+
+_LIKELIHOODS = {
+    "least-squares": "least squares",
+    "poisson": "Poisson",
+    "negative-binomial": "negative binomial",
+    "binomial": "binomial",
+}
+_VERDICTS = {
+    "determined": "determined",
+    "limited-by-bounds": "partly set by the bounds",
+    "one-sided": "limited on one side only",
+    "on-bound": "on a bound",
+    "undetermined": "not determined",
+    "not-identifiable": "not identifiable",
+    "fixed": "set by values that were not fitted",
+}
+
+
+def _symbol(name: str) -> Math:
+    return (
+        symbol(name.removesuffix("(0)")) + Math("(0)", "(0)")
+        if name.endswith("(0)")
+        else symbol(name)
+    )
+
+
+def _combination(expr: Expr) -> Math:
+    if any(name.endswith("(0)") for name in names(expr)):
+        return formula(substitute(expr, {n: Name(n.replace("(0)", "0")) for n in names(expr)}))
+    return formula(expr)
+
+
+def _count(estimate: Estimate) -> int:
+    """Four digits, or as many as tell the ends of the interval apart."""
+    ends = estimate.low or 0, estimate.high or 1
+    return next((n for n in range(4, 9) if digits(ends[0], n - 1) != digits(ends[1], n - 1)), 9)
+
+
+def _interval(estimate: Estimate) -> str:
+    if estimate.low is None or estimate.high is None:
+        return "none"
+    ends = zip((estimate.low, estimate.high), estimate.open_ends, strict=True)
+    return " to ".join(digits(end, _count(estimate)) + "*" * is_open for end, is_open in ends)
+
+
+def _answer(found: Fit) -> Answer:
+    count = len(found.parameters)
+    good = sum(p.status == "determined" for p in found.parameters.values())
+    share = f"{good} of the {count} free values" if good else "none of the free values"
+    everything = {1: "the free value", 2: "both free values"}.get(count, f"all {count} free values")
+    verdict = f"Given this model, the data determine {everything if good == count else share}."
+    if (r0 := found.r0) is None:
+        return Answer("Fitted", [verdict])
+    if r0.status in ("not-identifiable", "undetermined"):
+        return Answer(
+            [R0, " is not determined"],
+            ["Very different values of it fit these data as well.", verdict],
+        )
+    if r0.status == "fixed":
+        return Answer(
+            [R0, f" = {beside_one(r0.value)}"], ["It depends on no value that was fitted.", verdict]
+        )
+    caveat = "" if r0.status == "determined" else f", {_VERDICTS[r0.status]}"
+    caveat = caveat or ", but see the warnings" * bool(found.warnings)
+    return Answer(
+        [R0, f" = {beside_one(r0.value)}"], [f"95% interval {_interval(r0)}{caveat}.", verdict]
+    )
+
+
+def _estimates(found: Fit) -> Iterator[Block]:
+    rows = [
+        (_symbol(n), p, " to ".join(digits(end, 4) for end in found.bounds[n]))
+        for n, p in found.parameters.items()
+    ]
+    rows += [(_combination(expr), p, "") for expr, p in found.combinations.items()]
+    rows += [(R0, found.r0, "")] if found.r0 else []
+    yield Table(
+        ["", "Estimate", "95% interval", "Bounds", "Verdict"],
+        [
+            [name, digits(p.value, _count(p) + 1), _interval(p), bounds, _VERDICTS[p.status]]
+            for name, p, bounds in rows
+        ],
+    )
+    if any(any(p.open_ends) and p.low is not None for _, p, _ in rows):
+        yield Paragraph("* The search ends here. The data do not set this end.")
+
+
+def _observed(series: FittedSeries) -> Text:
+    what = formula(series.formula)
+    if series.counted:
+        return [what, ", summed over each period"]
+    sample = series.sample if isinstance(series.sample, str | None) else digits(series.sample)
+    return what if sample is None else [what, f", as a share of {sample}"]
+
+
+def _quality(found: Fit) -> Iterator[Block]:
+    rows: list[list[Cell]] = [
+        [
+            s.column,
+            _observed(s),
+            int((~s.held_out).sum()),
+            ", ".join(
+                [_LIKELIHOODS[s.likelihood], *(f"{n} {digits(v, 4)}" for n, v in s.scatter.items())]
+            ),
+        ]
+        for s in found.series
+    ]
+    yield Table(["Column", "Compared with", "Points", "Likelihood"], rows)
+    name = found.objective_name.replace("sum", "Sum")
+    yield Paragraph(
+        f"{name} = {digits(found.objective)}, AIC = {found.aic:.2f}. {found.starts_agreeing} of "
+        f"{found.starts} starts reached this fit. The intervals are from the profile likelihood; "
+        "they take the model and its other values as true."
+    )
+
+
+def _forecasts(found: Fit) -> Iterator[Block]:
+    for series in found.series:
+        if f := series.forecast:
+            share = "" if f.mape is None else f" ({digits(100 * f.mape, 3)}%)"
+            verdict = "better than" if f.mae < f.naive_mae else "no better than"
+            yield Paragraph(
+                f"Forecast of {series.column} from {series.labels[series.held_out][0]} on: the "
+                "mean "
+                f"absolute error is {digits(f.mae, 4)}{share}, {verdict} repeating the last fitted "
+                f"point ({digits(f.naive_mae, 4)}). {f.inside_band} of the {f.points} points held "
+                "out lie in the 95% band."
+            )
+
+
+def _posterior(found: Posterior) -> Iterator[Block]:
+    marginals = [(_symbol(name), m) for name, m in found.marginals.items()]
+    yield Table(
+        ["", "Posterior median", "95% credible", "Prior", "R-hat", "Effective draws"],
+        [
+            [
+                name,
+                digits(m.median, 5),
+                f"{digits(m.low, 4)} to {digits(m.high, 4)}",
+                m.prior or "",
+                m.r_hat and round(m.r_hat, 3),
+                m.effective and np.round(m.effective),
+            ]
+            for name, m in marginals + ([(R0, found.r0)] if found.r0 else [])
+        ],
+    )
+    yield Paragraph(
+        f"The sampler {'converged' if found.converged else 'did not converge'} in {found.steps:,} "
+        f"steps of {found.walkers} walkers, and accepted {found.acceptance:.0%} of its moves."
+    )
+
+
+def summary(found: Fit) -> list[Block]:
+    return [
+        heading_of(found.model),
+        _answer(found),
+        *_estimates(found),
+        *(_posterior(found.posterior) if found.posterior else ()),
+        *_quality(found),
+        *_forecasts(found),
+        Paragraph(" ".join(found.notes)),
+    ]
+
+
+def _figures(found: Fit) -> Iterator[Block]:
+    how = "from the posterior" if found.posterior else "by a linear approximation"
+    caption = f"The best fit. The band, found {how}, should hold 95% of observations."
+    yield Figure("fit", caption, lambda: fits.beside_data(found))
+    yield from _quality(found)
+    yield from _forecasts(found)
+    caption = (
+        "Data minus fit. With a good model they show no pattern, and most lie in the grey band."
+    )
+    yield Figure("residuals", caption, lambda: fits.residuals(found))
+    curves = {fits.title(name): p for name, p in found.parameters.items()}
+    curves = dict(list(curves.items())[: fits.MOST_PANELS - 1])
+    if found.r0 and len(found.r0.profile[0]):
+        curves[f"${R0.latex}$"] = found.r0
+    caption = (
+        "How much worse the fit is at each value, with everything else refitted. The 95% interval "
+        "lies below the dashed line. A flat curve means that the data say nothing."
+    )
+    yield Figure("profiles", caption, lambda: fits.profiles(found, curves))
+    if posterior := found.posterior:
+        yield Heading("The posterior")
+        yield from _posterior(posterior)
+        caption = "Posterior draws." + " The first six values are shown." * (
+            len(posterior.marginals) > 6
+        )
+        yield Figure("posterior", caption, lambda: fits.posterior(posterior))
+        caption = "Some of the walkers after the warm-up. They should mingle, with no trend."
+        yield Figure("traces", caption, lambda: fits.traces(posterior))
+
+
+def document(found: Fit) -> Document:
+    blocks = [
+        _answer(found),
+        *_estimates(found),
+        Paragraph(" ".join(found.notes)),
+        *_figures(found),
+    ]
+    return report_on(
+        found.model, "Fit to data", [*blocks, *model_section(found.model)], found.warnings
+    )
+
+
+def _rows(estimates: Mapping[str, Estimate]) -> Sheet:
+    fields = ("value", "low", "high", "status")
+    return {
+        "name": list(estimates),
+        **{f: [getattr(p, f) for p in estimates.values()] for f in fields},
+    }
+
+
+def _derived(found: Fit) -> dict[str, Estimate]:
+    return {to_text(expr): p for expr, p in found.combinations.items()}
+
+
+_POINTS = ("t", "observed", "fitted", "low", "high", "residuals", "held_out")
+
+
+def sheets(found: Fit) -> Mapping[str, Sheet]:
+    points = {
+        "column": [s.column for s in found.series for _ in s.t],
+        "time": [str(label) for s in found.series for label in s.labels],
+        **{key: np.concatenate([getattr(s, key) for s in found.series]) for key in _POINTS},
+    }
+    derived = _derived(found) | ({"R0": found.r0} if found.r0 else {})
+    return {
+        **({"draws": found.posterior.columns} if found.posterior else {}),
+        "estimates": _rows(found.parameters),
+        "residuals": points,
+        **({"derived": _rows(derived)} if derived else {}),
+    }
+
+
+def _estimate_data(p: Estimate) -> dict[str, Any]:
+    return {
+        "value": p.value,
+        "interval": [p.low, p.high],
+        "status": p.status,
+        "open_ends": p.open_ends,
+    }
+
+
+def _series_data(series: FittedSeries) -> dict[str, Any]:
+    return {
+        "column": series.column,
+        "formula": to_text(series.formula),
+        "counted": series.counted,
+        "sample": series.sample,
+        "likelihood": series.likelihood,
+        **series.scatter,
+        **{key: getattr(series, key) for key in _POINTS},
+        "forecast": series.forecast and asdict(series.forecast),
+    }
+
+
+def data(found: Fit) -> dict[str, Any]:
+    posterior = found.posterior and {
+        "converged": found.posterior.converged,
+        "parameters": {name: asdict(m) for name, m in found.posterior.marginals.items()},
+        "r0": (m := found.posterior.r0) and {"median": m.median, "low": m.low, "high": m.high},
+        "steps": found.posterior.steps,
+        "walkers": found.posterior.walkers,
+        "acceptance": found.posterior.acceptance,
+    }
+    return {
+        "estimates": found.estimates,
+        "intervals": found.intervals,
+        "status": {name: p.status for name, p in found.parameters.items()},
+        "open_ends": {name: p.open_ends for name, p in found.parameters.items()},
+        "bounds": found.bounds,
+        "combinations": {text: _estimate_data(p) for text, p in _derived(found).items()},
+        "r0": found.r0 and _estimate_data(found.r0),
+        "objective": found.objective,
+        "objective_name": found.objective_name,
+        "log_likelihood": found.log_likelihood,
+        "aic": found.aic,
+        "converged": found.converged,
+        "starts": found.starts,
+        "starts_agreeing": found.starts_agreeing,
+        "seed": found.seed,
+        "series": [_series_data(series) for series in found.series],
+        "posterior": posterior,
+        "notes": found.notes,
+    }

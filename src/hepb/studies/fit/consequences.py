@@ -1,0 +1,68 @@
+"""What follows from the free values: R0, other starts, and the fitted model."""
+
+from collections.abc import Callable, Mapping
+
+import numpy as np
+
+from hepb.analysis.many import Explorer
+from hepb.analysis.system import changes_in_time
+from hepb.formats.epi.rewrite import rewritten
+from hepb.model.errors import HepbError, listing
+from hepb.model.expr import names
+from hepb.model.model import Model
+from hepb.model.parts import Range
+from hepb.solvers.program import Array, parameter_array, program_of
+from hepb.studies.fit.results import Estimate
+from hepb.studies.fit.space import Space
+from hepb.studies.sampling import support
+
+
+def reproduction_number(
+    model: Model, space: Space, x: Array
+) -> tuple[Callable[[Array], Array] | None, list[str]]:
+    """R0 as a function of rows of the free values, and what must be said of it."""
+    parameters = [free.parameter for free in space.free]
+    best = model.with_values(dict(zip(parameters, space.values(x).tolist(), strict=True)))
+    notes = [f"Rates change in time, so R0 is that of the rates at t = {model.start_time:g}."]
+    try:
+        explorer = Explorer(best.frozen_at(model.start_time) if changes_in_time(best) else best)
+
+        def r0(values: Array) -> Array:
+            return explorer.r0(dict(zip(parameters, values.T, strict=True)))
+
+        if np.isfinite(r0(space.values(x[None]))).all():
+            return r0, [*notes * changes_in_time(best), *explorer.remarks()]
+    except HepbError:
+        pass
+    return None, ["The fitted model has no R0; `hepb analyze` says why."]
+
+
+def followers(model: Model, space: Space, values: Array) -> dict[str, Array]:
+    """Starts such as S(0) = N - I(0), which a table of draws of I(0) alone would leave behind."""
+    stand_ins = model.depending_on(f.parameter for f in space.free if f.parameter != f.name)
+    moved = {f"{s}(0)": e for s, e in model.start.items() if names(e) & stand_ins}
+    moved = {name: expr for name, expr in moved.items() if name not in space.names}
+    p = parameter_array(model, {f.parameter: v for f, v in zip(space.free, values.T, strict=True)})
+    columns = program_of(model, moved.values())(0, np.zeros(len(model.states)), p)
+    return dict(zip(moved, columns.T, strict=True))
+
+
+def fitted_model(
+    model: Model, working: Model, space: Space, parameters: Mapping[str, Estimate], file: str
+) -> Model:
+    """An estimate beyond the file's range takes its bounds as its range."""
+    free = space.free
+    values = {
+        f.name: min(max(float(f"{parameters[f.name].value:.10g}"), f.low), f.high) for f in free
+    }
+    ranges = {}
+    for f in free:
+        if f.name in model.parameters and (old := model.parameters[f.name].range):
+            if not support(old)[0] <= values[f.name] <= support(old)[1]:
+                ranges[f.name] = Range("uniform", (f.low, f.high))
+    file = file.replace("\\", "/").rpartition("/")[2]
+    remark = f"Fitted by hepb to {file}: {listing(values, 50)}."
+    if doubtful := [name for name, p in parameters.items() if p.status != "determined"]:
+        remark += f"\nThe data do not determine {listing(doubtful, 50)}."
+    like = working.with_values({f.parameter: values[f.name] for f in free})
+    return rewritten(model, values, ranges=ranges, remark=remark, like=like)
