@@ -9,6 +9,7 @@ from hepb.formats.files import AnyPath, read_bytes
 from hepb.model.errors import InputError, did_you_mean, listing
 from hepb.model.model import Model
 
+SBML_SUFFIXES = (".xml", ".sbml")
 _LIBRARY = resources.files("hepb") / "library"
 
 
@@ -23,7 +24,7 @@ def models() -> dict[str, Model]:
 
 
 def load(model: AnyPath) -> Model:
-    """A built-in model by its name, or the model in a file."""
+    """A built-in model by its name, or the model in an `.epi`, SBML or LaTeX file."""
     if isinstance(model, str) and model in built_in_names():
         return parse((_LIBRARY / f"{model}.epi").read_text(encoding="utf-8"), f"{model}.epi")
     path = Path(model)
@@ -33,4 +34,20 @@ def load(model: AnyPath) -> Model:
             f"`{model}` is neither a built-in model nor a file",
             f"{did_you_mean(str(model), known)}Built in are {listing(built_in_names())}.",
         )
-    return parse(decode_model(read_bytes(path, 4 * MOST_CHARACTERS), str(path)), str(path))
+    if path.suffix.lower() in SBML_SUFFIXES:
+        return _load_sbml(path)
+    text = decode_model(read_bytes(path, 4 * MOST_CHARACTERS), str(path))
+    if text.lstrip().startswith(("<?xml", "<sbml")):
+        return _load_sbml(path)
+    if path.suffix.lower() == ".tex":
+        from hepb.formats.latex.reader import read_latex
+
+        return read_latex(text, str(path))
+    return parse(text, str(path), folder=path.parent)
+
+
+def _load_sbml(path: Path) -> Model:
+    from hepb.formats.sbml.document import MOST_BYTES
+    from hepb.formats.sbml.reader import read_sbml
+
+    return read_sbml(read_bytes(path, MOST_BYTES), str(path))

@@ -1,0 +1,1 @@
+"""Pasted LaTeX: text becomes marks, then statements, then tokens of the model language."""

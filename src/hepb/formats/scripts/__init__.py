@@ -1,0 +1,1 @@
+"""Standalone scripts that solve a model without hepb."""
