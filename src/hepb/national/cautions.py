@@ -1,6 +1,7 @@
 """What a reader must be told about a projection."""
 
 from collections.abc import Iterator, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,21 +11,18 @@ from hepb.national.checks import Check
 from hepb.national.coverage import CURRENT, Scenario
 from hepb.national.layout import SERIES
 from hepb.national.profile import Profile
+from hepb.national.sections import shipped
 
 _FEW_DRAWS = 100
 
 
-def _about_the_fit(calibration: Calibration, checks: Sequence[Check]) -> Iterator[str]:
+def doubts(calibration: Calibration, checks: Sequence[Check]) -> Iterator[str]:
+    """Reasons to distrust this result as a whole."""
     fitted = [check for check in checks if check.fitted]
     if missed := [f"{c.survey.name} ({c.survey.group})" for c in fitted if not c.agrees]:
         yield (
             f"The model cannot match {listing(missed, 4)}, though it was fitted to do so. Its"
-            " intervals are then too narrow. Fit to sources that agree with one another."
-        )
-    if others := [c.survey.name for c in checks if not c.fitted and not c.agrees]:
-        yield (
-            f"The model disagrees with {listing(dict.fromkeys(others), 6)}, to which it was not"
-            " fitted. Its intervals do not allow for that; --fit chooses other sources."
+            " ranges are then too narrow. Fit to sources that agree with one another."
         )
     if all(c.survey.measure == "prevalence" and c.survey.ages.last < 15 for c in fitted):
         yield (
@@ -32,9 +30,9 @@ def _about_the_fit(calibration: Calibration, checks: Sequence[Check]) -> Iterato
             " deaths, is little more than a guess. Add a survey of adults to the profile."
         )
     if not calibration.converged:
-        yield "The calibration did not converge, so the intervals and chances may be wrong."
+        yield "The calibration did not converge, so the ranges and chances may be wrong."
     if (count := len(calibration.draws)) < _FEW_DRAWS:
-        yield f"With only {count} draws, the intervals and chances are rough."
+        yield f"With only {count} draws, the ranges and chances are rough."
 
 
 def cautions(
@@ -43,7 +41,13 @@ def cautions(
     checks: Sequence[Check],
     scenarios: Sequence[Scenario],
 ) -> list[str]:
-    found = [*_about_the_fit(calibration, checks), *profile.history.missing]
+    found = list(doubts(calibration, checks))
+    if others := [c.survey.name for c in checks if not c.fitted and not c.agrees]:
+        found.append(
+            f"The model disagrees with {listing(dict.fromkeys(others), 6)}, to which it was not"
+            " fitted. Its ranges do not allow for that; --fit chooses other sources."
+        )
+    found += profile.history.missing
     asked = SERIES.index("treated")
     capped = [
         s.name for s in scenarios if np.any(s.coverage[:, asked] > s.series("treated") + 1e-9)
@@ -54,3 +58,21 @@ def cautions(
             " are diagnosed. The share treated is held at the share diagnosed."
         )
     return found
+
+
+class Hindcast(NamedTuple):
+    """The model's test against a later survey. Each forecast is (ages, modelled, surveyed)."""
+
+    country: str
+    fitted: int
+    year: int
+    forecasts: list[tuple[str, float, float]]
+
+
+def hindcast() -> Hindcast:
+    record = shipped("validation")
+    forecasts = [
+        (row.text("ages"), row.number("modelled") / 100, row.number("surveyed") / 100)
+        for row in record.tables("forecasts")
+    ]
+    return Hindcast(record.text("country"), record.year("fitted"), record.year("year"), forecasts)

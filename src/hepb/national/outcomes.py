@@ -45,14 +45,20 @@ class Outcome:
     yearly: Mapping[str, Array]
     prevalence: Mapping[Ages, Array]
 
+    def series(self, what: str | Ages) -> Array:
+        """A measure, or the prevalence in an age group."""
+        return self.prevalence[what] if isinstance(what, Ages) else self.yearly[what]
+
     def at(self, what: str | Ages, year: int) -> Array:
-        """The draws of a measure, or of the prevalence in an age group."""
-        series = self.prevalence[what] if isinstance(what, Ages) else self.yearly[what]
-        return series[:, year - FIRST_YEAR]
+        return self.series(what)[:, year - FIRST_YEAR]
+
+    def like(self, survey: Survey) -> Array:
+        """What the survey measures, in every year."""
+        named = {"deaths": "deaths", "pregnant": "pregnant_prevalence"}
+        return self.series(named.get(survey.measure, survey.ages))
 
     def as_surveyed(self, survey: Survey) -> Array:
-        named = {"deaths": "deaths", "pregnant": "pregnant_prevalence"}
-        return self.at(named.get(survey.measure, survey.ages), survey.year)
+        return self.like(survey)[:, survey.year - FIRST_YEAR]
 
 
 def in_chunks(draws: Array) -> list[Array]:

@@ -151,18 +151,31 @@ class Projection(Result):
     def conflicts(self) -> list[tuple[Survey, Survey]]:
         return conflicts(self.profile.surveys, self.current)
 
-    def extra(self, outcome: Outcome, measure: str, discounted: bool = False) -> Array:
-        """In each draw, the sum over the plan's years less that of `current`."""
+    def averted(self, outcome: Outcome, measure: str, discount: float = 0.0) -> Array:
+        """In each draw, how much less than `current` it sums to over the plan's years."""
         plan = self.profile.plan
-        weights = discount_factors(YEARS - plan.start, plan.discount * discounted)
+        weights = discount_factors(YEARS - plan.start, discount)
         weights *= np.isin(YEARS, range(plan.start, plan.until + 1))
-        return (outcome.yearly[measure] - self.current.yearly[measure]) @ weights
+        return (self.current.yearly[measure] - outcome.yearly[measure]) @ weights
+
+    @property
+    def prevented_so_far(self) -> Array | None:
+        """Chronic infections that vaccination prevented before the plan, in each draw."""
+        if (never := self.outcomes.get(NO_VACCINATION)) is None:
+            return None
+        saved = never.yearly["new_chronic"] - self.current.yearly["new_chronic"]
+        return saved[:, self.profile.plan.start > YEARS].sum(axis=1)
+
+    @property
+    def peak_of_deaths(self) -> int:
+        return int(YEARS[np.argmax(np.median(self.current.yearly["deaths"], axis=0))])
 
     @cached_property
     def appraisal(self) -> Appraisal:
         """Discounted extra costs and DALYs averted."""
-        costs = [self.extra(outcome, "cost", True) for outcome in self.options]
-        effects = [0 - self.extra(outcome, "dalys", True) for outcome in self.options]
+        rate = self.profile.plan.discount
+        costs = [0 - self.averted(outcome, "cost", rate) for outcome in self.options]
+        effects = [self.averted(outcome, "dalys", rate) for outcome in self.options]
         names = [outcome.scenario.name for outcome in self.options]
         return appraise(names, np.transpose(costs), np.transpose(effects), self.willingness)
 

@@ -114,7 +114,7 @@ class Section:
                     f"has {item}, which looks like a fraction where a percentage belongs",
                     f'Write {100 * number:g} for {100 * number:g}%, or "{item}%" if you mean that.',
                 )
-        return [number / 100 for number in numbers]
+        return [round(number / 100, 14) for number in numbers]
 
     def _percentage(self, key: str, item: Any) -> float:
         if isinstance(item, str) and (match := _PERCENT.fullmatch(item)):

@@ -1,0 +1,181 @@
+"""The first page of a country's report, for a reader who is not a modeller."""
+
+from collections.abc import Iterator
+
+from hepb.model.errors import listing
+from hepb.national.ages import EVERYONE
+from hepb.national.cautions import doubts, hindcast
+from hepb.national.coverage import CURRENT
+from hepb.national.layout import Array
+from hepb.national.outcomes import Outcome, estimate
+from hepb.national.projection import Projection
+from hepb.national.scorecard import Score
+from hepb.national.surveys import Survey
+from hepb.report.blocks import Answer, Block, Bullets, Heading, Paragraph, Table
+
+
+def about(value: float, count: int = 2) -> str:
+    """No more digits than the model can support."""
+    value = float(f"{value:.{count}g}") + 0.0
+    for size, word in ((1e12, " trillion"), (1e9, " billion"), (1e6, " million")):
+        if abs(value) >= size:
+            return f"{value / size:,g}{word}"
+    return f"{value:,.0f}" if abs(value) >= 10 else f"{round(value, 1) + 0.0:g}"
+
+
+def percent(share: float, count: int = 2) -> str:
+    return (
+        f"{float(f'{100 * share:.{count}g}'):g}%" if abs(share) >= 1e-5 or not share else "<0.001%"
+    )
+
+
+def with_range(draws: Array) -> str:
+    value, low, high = map(about, estimate(draws))
+    return value if low == high else f"{value} ({low} to {high})"
+
+
+def stated(survey: Survey) -> str:
+    return f"{survey.value:,.0f}" if survey.measure == "deaths" else percent(survey.value, 4)
+
+
+def chance(score: Score) -> str:
+    """A few hundred draws cannot show that anything is certain or impossible."""
+    if score.probability is None:
+        return "no figures"
+    if score.is_input:
+        return "yes" if score.probability else "no"
+    share = 5 * round(20 * score.probability)
+    return "under 5%" if share < 5 else "over 95%" if share > 95 else f"{share}%"
+
+
+def _verdict(score: Score) -> str:
+    if score.reached is None or score.probability is None:
+        return "no figures"
+    if score.is_input:
+        return f"{'yes' if score.probability else 'no'}, {percent(score.reached.value)}"
+    if score.probability >= 0.9:
+        return "very likely"
+    when = f"about {score.years[0]}" if score.years[0] else "not by 2100"
+    if score.probability >= 0.1:
+        return f"{chance(score)} chance" + (f"; {when}" if score.probability < 0.5 else "")
+    return f"unlikely; {when}"
+
+
+def _on_course(scores: list[Score]) -> int:
+    return sum((score.probability or 0) >= 0.5 for score in scores)
+
+
+def _strongest(found: Projection) -> Outcome:
+    """The scenario that averts the most ill health."""
+    effects = [strategy.effect for strategy in found.appraisal.strategies]
+    return found.options[effects.index(max(effects))]
+
+
+def answer(found: Projection) -> Answer:
+    now, current, scores = found.profile.plan.start - 1, found.current, found.scores[CURRENT]
+    name, met = found.profile.country.name, _on_course(scores)
+    share = percent(estimate(current.at(EVERYONE, now)).value)
+    sentences = [
+        f"In {now}, about {with_range(current.at('carriers', now))} people live with hepatitis B,"
+        f" {share} of the population, and about {with_range(current.at('deaths', now))} die of it."
+    ]
+    if (saved := found.prevented_so_far) is not None and (count := estimate(saved).value) >= 1:
+        sentences.append(
+            f"Vaccination has so far prevented about {about(count)} lasting infections."
+        )
+    if (peak := found.peak_of_deaths) > now + 2:
+        sentences.append(
+            f"Deaths are set to rise until {'2100 or later' if peak == 2100 else f'about {peak}'},"
+            " because they come decades after infection."
+        )
+    unknown = sum(score.probability is None for score in scores)
+    headline = f"{name} is on course for {met or 'none'} of WHO's {len(scores)} targets for 2030"
+    return Answer(headline + (f" ({unknown} cannot be judged)" if unknown else ""), sentences)
+
+
+def targets(found: Projection) -> Table:
+    shown = list(dict.fromkeys([found.current, _strongest(found)]))
+    columns = [found.scores[outcome.scenario.name] for outcome in shown]
+    names = ["As things are", f"With {shown[-1].scenario.name}"][: len(shown)]
+    rows = [[row[0].target.words, *map(_verdict, row)] for row in zip(*columns, strict=True)]
+    return Table(["Met by 2030?", *names], rows)
+
+
+def _price(found: Projection, outcome: Outcome) -> str:
+    strategy = found.appraisal.strategies[found.options.index(outcome)]
+    if strategy.effect <= 0:
+        return "no gain"
+    return about(strategy.cost / strategy.effect) if strategy.cost > 0 else "saves money"
+
+
+def options(found: Projection) -> Iterator[Block]:
+    if len(found.options) < 2:
+        return
+    plan, costs = found.profile.plan, found.profile.costs
+    rows = [
+        [
+            o.scenario.name + (f": {o.scenario.title}" * (o.scenario.title != o.scenario.name)),
+            *(about(estimate(found.averted(o, m)).value) for m in ("new_chronic", "deaths")),
+            _price(found, o),
+        ]
+        for o in found.options[1:]
+    ]
+    note = " Costs are illustrative, not local prices." * bool(costs.illustrative)
+    yield Table(
+        [
+            "Scenario",
+            "Infections prevented",
+            "Deaths prevented",
+            f"{costs.currency} a healthy year",
+        ],
+        rows,
+        f"Each compared with current coverage, {plan.start} to {plan.until}.{note}",
+    )
+
+
+def _sources(found: Projection) -> str:
+    fitted = [check.survey for check in found.checks if check.fitted]
+    years = listing(map(str, sorted({survey.year for survey in fitted})), 5)
+    sentence = f"It is matched to figures for {years} ({listing(found.profile.fit, 4)})."
+    if against := [check for check in found.checks if not check.agrees and not check.fitted]:
+        worst = max(against, key=lambda c: (c.survey.group == "all ages", abs(c.distance)))
+        survey, value = worst.survey, worst.modelled.value
+        modelled = about(value) if survey.measure == "deaths" else percent(value)
+        sentence += (
+            f" Other sources disagree: {survey.name} gives {stated(survey)} ({survey.group}) where"
+            f" the model has {modelled}. If they are right, this page is wrong."
+        )
+    return sentence
+
+
+def trust(found: Projection) -> Iterator[str]:
+    yield _sources(found)
+    if deaths := [check for check in found.checks if check.survey.measure == "deaths"][:3]:
+        published = listing(f"{about(c.survey.value)} in {c.survey.year}" for c in deaths)
+        modelled = listing(about(check.modelled.value) for check in deaths)
+        yield f"Published estimates of deaths are {published}; the model has {modelled}."
+    test = hindcast()
+    pairs = [
+        f"{percent(m)} at ages {ages} ({percent(s, 3)} was found)" for ages, m, s in test.forecasts
+    ]
+    changed = any(rate.changed for rate in found.profile.rates.values())
+    yield (
+        f"It has had one test{', with its usual rates' * changed}. Matched to {test.country} in"
+        f" {test.fitted}, it forecast for {test.year} an infected share of {listing(pairs)}."
+    )
+    yield (
+        "It has not been tested against records of cirrhosis, cancer, deaths, treatment or costs,"
+        " nor reviewed by clinicians. Use it to compare options, not to set a budget."
+    )
+
+
+def first_page(found: Projection) -> Iterator[Block]:
+    yield answer(found)
+    yield Bullets(list(doubts(found.calibration, found.checks)), warning=True)
+    yield targets(found)
+    if len(found.options) > 1:
+        yield Heading("What would help", 2)
+        yield from options(found)
+    yield Heading("How far to trust this", 2)
+    yield Paragraph("These are a model's projections, and brackets hold 95% of its runs.")
+    yield Bullets(list(trust(found)))
