@@ -172,8 +172,9 @@ def test_what_is_no_system_of_ordinary_equations_is_refused(text):
     assert caught.value.place.file == "a.tex"
 
 
-PIECES = r"""S I a d t e 2 0 + - / = ( ) { } ^ _ & \\ , ' | $ $$ \frac \beta \left \right \sqrt \text
-\mathrm \dot \exp \quad \tag \bar \begin{align} \end{align} \frac{dI}{dt} S(0) \\I'=""".split()
+PIECES = r"""S I a d t e 2 0 + - / = ( ) { } ^ _ & \\ , ' | $ $$ \frac \beta \left \right \sqrt
+\text \mathrm \dot \exp \quad \tag \bar
+\begin{align} \end{align} \frac{dI}{dt} S(0) \\I'=""".split()
 
 
 @given(st.lists(st.lists(st.sampled_from(PIECES), max_size=7), min_size=20, max_size=20))

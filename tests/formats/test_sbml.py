@@ -9,6 +9,8 @@ import pytest
 from support import module, run, run_json, shared
 
 import hepb
+from hepb.analysis.generation import invasion
+from hepb.analysis.system import system_of
 from hepb.formats.sbml.reader import read_sbml
 from hepb.formats.sbml.writer import to_sbml
 
@@ -22,7 +24,7 @@ new infections: β S I/N, ν I
 dS/dt = μ N − β S I/N − ν I − (μ + v) S     # susceptible <all>
 dI/dt = β S I/N + ν I − (γ + μ) I           # infectious
 dR/dt = γ I + v S − μ R
-dmodel/dt = 0
+dR_to_outside/dt = 0
 N = S + I + R                               # population
 v = steps(2020: 0, campaign: 4, campaign + 0.25: 0) + if(t > 2035, 0.1, 0)
 γ = linear(2022: 0.1, 2030: 0.3) + 0.01 sin(t) + min(0.01, sqrt(μ), e, pi)
@@ -114,7 +116,9 @@ def test_built_in_model_is_valid_runs_in_roadrunner_and_reads_back_to_its_r0(nam
     assert_valid(text := path.read_text(encoding="utf-8"))
     assert_runs_like_roadrunner(text, model, 50, {output: output for output in model.outputs})
     again = hepb.load(path)
-    assert hepb.analyze(again).r0.value == pytest.approx(hepb.analyze(model).r0.value, rel=1e-12)
+    assert invasion(system_of(again)).value == pytest.approx(
+        invasion(system_of(model)).value, 1e-12
+    )
     assert (again.states, again.infected, again.ranges) == (
         model.states,
         model.infected,
@@ -192,6 +196,34 @@ def test_amounts_concentrations_and_events_match_roadrunner(name):
     assert_runs_like_roadrunner(text, hepb.parse(model.text), 10, columns)
 
 
+def test_conversion_factors_and_a_changing_stoichiometry_count():
+    text = sbml([("A", "c", 1)], {"k": 3}, reactions=[({"A": 1}, "5")], rules={"n": "time"})
+    text = text.replace("<model>", '<model conversionFactor="k">')
+    model = read(text.replace("<speciesReference ", '<speciesReference id="n" '))
+    assert hepb.simulate(model, [2])["A"].item() == pytest.approx(1 + 3 * 5 * 2**2 / 2)
+
+
+def test_level_2_stoichiometry_formulas_count():
+    text = sbml([("A", "c", 1)], reactions=[({"A": 1}, "5")], rules={"n": "time"})
+    library = module("libsbml")
+    document = library.readSBMLFromString(
+        text.replace("<speciesReference ", '<speciesReference id="n" ')
+    )
+    assert document.setLevelAndVersion(2, 4, False)
+    assert "<stoichiometryMath" in (text := library.writeSBMLToString(document))
+    assert hepb.simulate(read(text), [2])["A"].item() == pytest.approx(1 + 5 * 2**2 / 2)
+
+
+@pytest.mark.parametrize("encoding", ["cp1251", "utf-16", "utf-8-sig"])
+def test_the_declared_encoding_is_used(encoding):
+    text = plain().replace("<model>", '<model name="Гепатит">').replace("UTF-8", encoding)
+    assert read_sbml(text.encode(encoding), "m.xml").title == "Гепатит"
+
+
+def test_a_jumping_species_comes_with_a_warning():
+    assert "Events make A jump" in read(sbml(**SYSTEMS["doses"])).warnings[0]
+
+
 def test_each_column_says_whether_it_is_an_amount_or_a_concentration():
     about = read(sbml(**SYSTEMS["doses"])).descriptions
     assert (about["A"], about["A_conc"]) == ("(amount)", "A (concentration)")
@@ -203,6 +235,12 @@ def test_the_time_of_an_event_can_move_but_not_past_another():
     assert hepb.simulate(model.with_values(begin=4.5), [9])["x"].item() == pytest.approx(0.5)
     with pytest.raises(hepb.InputError, match="must rise"):
         model.with_values(begin=6)
+
+
+def test_the_value_before_any_event_reaches_the_initial_assignments():
+    events = [("time > 5", {"k": "0"})]
+    text = sbml(values={"x": 0, "k": 2}, rates={"x": "k"}, initial={"x": "k"}, events=events)
+    assert hepb.simulate(read(text).with_values(k_initial=3), [9])["x"].item() == pytest.approx(18)
 
 
 def test_a_time_that_coincides_with_another_is_no_parameter():

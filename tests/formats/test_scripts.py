@@ -94,9 +94,14 @@ def test_python_script_stands_alone_and_follows_an_edited_parameter(tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("text", "cause"), [("x' = a\na = ?\nx(0) = 1", "no value yet"), ("x' = 1", "no starting")]
+    ("text", "cause"),
+    [
+        ("x' = a\na = ?\nx(0) = 1", "no value yet"),
+        ("x' = 1", "no starting"),
+        ("x' = x^2\nx(0) = 1", "blows up"),
+    ],
 )
 def test_a_model_that_cannot_run_gives_no_script(text, cause, tmp_path):
-    with pytest.raises(hepb.InputError, match=cause):
-        hepb.export(hepb.parse(text), tmp_path / "model.m")
+    with pytest.raises(hepb.HepbError, match=cause):
+        hepb.export(hepb.parse(text), tmp_path / "model.m", times=[5])
     assert not list(tmp_path.iterdir())

@@ -23,7 +23,8 @@ POINTS = 101
 def export(model: Model, path: AnyPath, *, times: "ArrayLike | None" = None) -> list[Path]:
     """Write a model as `.epi`, SBML (`.xml`), LaTeX (`.tex`), or a script (`.py`, `.m`).
 
-    A script prints the model at `times`; by default, until it has settled. Returns the files written.
+    A script prints the model at `times`; by default, until it has settled.
+    Returns the files written.
     """
     if not isinstance(model, Model):
         raise InputError("only a model can be exported", "Use hepb.load(), or save() for a result.")
@@ -90,14 +91,15 @@ def _plan(model: Model, times: "ArrayLike | None") -> "Plan":
     from hepb.solvers.breaks import break_times, timing_of
     from hepb.solvers.horizon import settling_time
     from hepb.solvers.simulation import checked_times
-    from hepb.solvers.single import check_start
+    from hepb.solvers.single import integrate
 
     model.start_values()
-    check_start(model)
     if times is None:
         times = np.linspace(model.start_time, settling_time(model), POINTS)
-    t = checked_times(times, model).tolist()
-    lifted = model.without_cumulatives()
+    lifted, checked = model.without_cumulatives(), checked_times(times, model)
+    # A run that fails gets a better message here than in the script.
+    integrate(lifted, checked)
+    t = checked.tolist()
     timing = timing_of(lifted)
     # Knots keep their names, so they follow an edited parameter. Other breaks are searched for.
     known = {float(evaluate(knot, model.constants)) for knot in timing.knots}

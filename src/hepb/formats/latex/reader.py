@@ -140,7 +140,7 @@ class _Paper:
                         raise InputError(cause, "Give it a name of its own.", place)
 
     def _constants(self, exprs: list[Expr]) -> set[str]:
-        """`e` under a power and `π` inside a sine or cosine, unless they are also used otherwise."""
+        """`e` under a power and `π` inside a sine or cosine, unless also used otherwise."""
         nodes = [node for node in walk(*exprs) if isinstance(node, Op)]
         waves = [node for node in nodes if is_op(node, "sin", "cos")]
         as_constant = {

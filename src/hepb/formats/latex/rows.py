@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 
-from hepb.formats.epi.tokens import Token, refuse_decimal_comma, span
+from hepb.formats.epi.tokens import MOST_NESTING, Token, refuse_decimal_comma, span, too_deep
 from hepb.formats.latex.marks import group_end, texts_of
 from hepb.model.errors import InputError
 
@@ -55,6 +55,8 @@ def _cells(marks: list[Token]) -> Iterator[tuple[list[Token], list[Token]]]:
             break
         if mark.text in _OPEN:
             opened.append(mark)
+            if len(opened) > MOST_NESTING:
+                raise too_deep(mark.place)
         elif mark.text in _CLOSE:
             _close(opened, mark)
         if mark.text not in _SEPARATORS or opened:

@@ -1,6 +1,8 @@
 """Bytes to an SBML document, refusing what is broken, hostile or beyond hepb."""
 
+import re
 from collections.abc import Iterator
+from contextlib import suppress
 from typing import Any, NoReturn
 from xml.parsers import expat
 
@@ -42,7 +44,7 @@ def unsupported(feature: str, place: Place | None) -> InputError:
 
 def read_document(data: bytes, file: str) -> Any:
     """A libSBML document that holds a model. Keep it for as long as its parts are in use."""
-    text = decode(data)[0]
+    text = _decoded(data)
     if text.lstrip().startswith("<?xml"):
         # The text is decoded already. Line numbers are kept.
         head, _, text = text.partition("?>")
@@ -65,6 +67,14 @@ def read_document(data: bytes, file: str) -> Any:
     if found := list(_unsupported_parts(model)):
         raise unsupported(listing(dict(found), 5), place_of(found[0][1], file))
     return document
+
+
+def _decoded(data: bytes) -> str:
+    """A file that is not UTF-8 or UTF-16 is in the encoding that it declares, if that is known."""
+    if declared := re.match(rb"""<\?xml[^>]*encoding=["']([\w-]+)""", data[:200]):
+        with suppress(LookupError, UnicodeError):
+            return decode(data, legacy=declared[1].decode())[0]
+    return decode(data)[0]
 
 
 def _unsupported_parts(model: Any) -> Iterator[tuple[str, Any]]:

@@ -52,17 +52,12 @@ class Timeline:
         self.moving = self.varying - system.rules.keys()
         changed = dict.fromkeys(name for event in system.events for name in event.assignments)
         # The level of each quantity that events set or, for a state, the sum of its jumps.
-        self.levels = {name: ZERO if name in equations else self._first(name) for name in changed}
+        self.levels = {
+            n: ZERO if n in equations else system.initial.pop(n) or ZERO for n in changed
+        }
         self.knots: dict[str, list[Expr]] = {name: [] for name in changed}
         self.copies: dict[str, tuple[str, Expr]] = {}
         self.times: dict[Expr, Number] = {}
-
-    def _first(self, name: str) -> Expr:
-        system = self.system
-        first = system.names.new(f"{name}_initial")
-        system.initial[first] = system.initial.pop(name)
-        system.descriptions[first] = f"{name} before any event"
-        return Name(first)
 
     def rewrite(self) -> None:
         first = dict(self.levels)
@@ -221,6 +216,7 @@ class Timeline:
             self.equations[smooth] = self.equations.pop(name)
             system.initial[smooth] = system.initial.pop(name)
             system.descriptions[smooth] = f"{name} without its jumps; it may be negative"
+            system.jumping.append(name)
             schedule = add(Name(smooth), schedule)
         system.rules[name] = schedule
 

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Mapping
+from decimal import Decimal
 from fractions import Fraction
 from functools import cache, reduce
 from itertools import islice, pairwise
@@ -30,7 +31,8 @@ from hepb.model.expr import (
 )
 
 _LONGEST = 20_000
-_MOST_WORK = 100_000
+# Nodes read inside functions: for one formula, and for a whole model.
+_MOST_WORK, _MOST_WORK_IN_ALL = 10_000, 200_000
 _TWO = number(2)
 # What a piecewise formula is worth where none of its pieces applies.
 _UNDEFINED = Op("sqrt", (number(-1),))
@@ -136,19 +138,19 @@ class Formulas:
     def __init__(self, model: Any) -> None:
         self.functions = {f.getId(): f for f in model.getListOfFunctionDefinitions()}
         self.calling: list[str] = []
-        self.work = 0
+        self.work = self.allowed = 0
         self.place = Place("", 1)
 
     def read(self, node: Any, scope: Mapping[str, Expr], place: Place) -> Expr:
         """A number or a condition. `scope` gives the meaning of each id."""
-        self.place = place
+        self.place, self.allowed = place, min(self.work + _MOST_WORK, _MOST_WORK_IN_ALL)
         if node is None:
             raise InputError("a formula is missing here", "Add its <math> element.", place)
         return bounded(self._read(node, scope), place)
 
     def _read(self, node: Any, scope: Mapping[str, Expr]) -> Expr:
         self.work += bool(self.calling)
-        if self.work > _MOST_WORK:
+        if self.work > self.allowed:
             raise _too_long(self.place)
         kind = _kinds().get(node.getType(), "UNKNOWN")
         if node.isNumber():
@@ -173,8 +175,9 @@ class Formulas:
         if kind == "RATIONAL" and node.getDenominator():
             return Num(Fraction(node.getNumerator(), node.getDenominator()))
         value = node.getValue()
-        if kind == "REAL_E":
-            value = float(f"{node.getMantissa():.17f}e{node.getExponent()}")
+        if kind == "REAL_E" and math.isfinite(value):
+            # libSBML multiplies by the power of ten, which spoils the last digit.
+            value = float(f"{Decimal(repr(node.getMantissa())):f}e{node.getExponent()}")
         return finite(value, self.place)
 
     def _call(self, name: str, args: list[Expr]) -> Expr:
@@ -256,7 +259,7 @@ def _piecewise(args: list[Expr]) -> Expr:
     elif schedule := _as_steps(tests, values):
         return schedule
     pieces = reversed(list(zip(tests, values, strict=False)))
-    return reduce(lambda rest, piece: choose(*piece, rest), pieces, values[-1])
+    return reduce(lambda rest, piece: choose(piece[0], piece[1], rest), pieces, values[-1])
 
 
 def _as_steps(tests: list[Expr], values: list[Expr]) -> Expr | None:

@@ -1,5 +1,6 @@
 """An SBML file as a model."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
 
@@ -40,16 +41,26 @@ def read_sbml(data: bytes, file: str) -> Model:
             f"the formulas of {file} are nested too deeply, or their numbers are too large",
             "Simplify them.",
         ) from None
-    changed = [
-        f"`{identifier}` is called `{name}`"
-        for identifier, name in system.names.changed.items()
-        if name in model.places
-    ]
-    warnings = [f"Some SBML ids cannot be names here: {listing(changed)}."] if changed else []
+    warnings = tuple(_warnings(system, model))
     # Flows declare compartments in order of first mention; the file's own order is kept.
     equations = {state: model.equations[state] for state in draft.states}
-    model = replace(model, equations=equations, file=file, warnings=tuple(warnings), variants={})
+    model = replace(model, equations=equations, file=file, warnings=warnings, variants={})
+    model = model.with_infected(model.infected)
     return replace(model, variants={model.scenario_name: model})
+
+
+def _warnings(system: System, model: Model) -> Iterator[str]:
+    changed = {i: name for i, name in system.names.changed.items() if name in model.places}
+    if changed:
+        listed = listing(
+            f"`{identifier}` is called `{name}`" for identifier, name in changed.items()
+        )
+        yield f"Some SBML ids cannot be names here: {listed}."
+    if system.jumping:
+        yield (
+            f"Events make {listing(system.jumping)} jump, so each is a smooth part plus its "
+            "jumps. Deterministic runs are exact; R0, equilibria and stochastic runs do not apply."
+        )
 
 
 def _arranged(system: System, extras: Extras) -> Model:
@@ -73,6 +84,11 @@ def _arranged(system: System, extras: Extras) -> Model:
 def _settle_initial_values(system: System, states: list[str]) -> None:
     """Write each initial value in constants alone, as it stands at time 0."""
     initial, varying = system.initial, system.varying()
+    for name in dict.fromkeys(n for event in system.events for n in event.assignments):
+        if name not in states:
+            first = system.names.new(f"{name}_initial")
+            initial[name], initial[first] = Name(first), initial[name]
+            system.descriptions[first] = f"{name} before any event"
     unset = [name for name in initial if name in varying and initial[name] is None]
     needed = system.events or varying & names(*filter(None, initial.values()))
     # A model may have no starts at all. Any other gap is left for the user to fill.

@@ -45,6 +45,7 @@ class System:
     events: list[Event] = field(default_factory=list)
     descriptions: dict[str, str] = field(default_factory=dict)
     places: dict[str, Place] = field(default_factory=dict)
+    jumping: list[str] = field(default_factory=list)
     inlined: dict[str, Expr] = field(default_factory=dict)
 
     def states(self) -> list[str]:

@@ -97,7 +97,7 @@ _PYTHON = Dialect({"*": " * ", "/": " / ", "^": "**", "not": "not "}, _call, rep
 def to_python(plan: Plan) -> str:
     parts = [_HEAD.format(about="".join(f"# {line}\n" for line in plan.about()))]
     parts += [_SCHEDULES[op] for op in plan.schedules]
-    parts.append("\n".join(_Script(plan).lines()) + "\n")
+    parts.append("\n" * bool(plan.schedules) + "\n".join(_Script(plan).lines()) + "\n")
     parts.append(_SOLVER.format(short_steps=_SHORT_STEPS * plan.smooth))
     return "\n".join(parts)
 
