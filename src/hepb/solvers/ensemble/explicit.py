@@ -7,7 +7,7 @@ from hepb.solvers.ensemble.kernel import Kernel
 from hepb.solvers.ensemble.stepping import Attempt
 from hepb.solvers.ensemble.vectors import Function, Index, Vector
 
-_STAGES = (
+STAGES = (
     (1 / 5,),
     (3 / 40, 9 / 40),
     (44 / 45, -56 / 15, 32 / 9),
@@ -15,8 +15,8 @@ _STAGES = (
     (9017 / 3168, -355 / 33, 46732 / 5247, 49 / 176, -5103 / 18656),
     (35 / 384, 0, 500 / 1113, 125 / 192, -2187 / 6784, 11 / 84),
 )
-_TIMES = (1 / 5, 3 / 10, 4 / 5, 8 / 9, 1, 1)
-_ERROR = (71 / 57600, 0, -71 / 16695, 71 / 1920, -17253 / 339200, 22 / 525, -1 / 40)
+TIMES = (1 / 5, 3 / 10, 4 / 5, 8 / 9, 1, 1)
+ERROR = (71 / 57600, 0, -71 / 16695, 71 / 1920, -17253 / 339200, 22 / 525, -1 / 40)
 _DENSE = (
     -12715105075 / 11282082432,
     0,
@@ -42,7 +42,7 @@ def explicit_step(kernel: Kernel) -> Function:
     def advance(weights: tuple[float, ...], point: int, i: Index) -> None:
         code.store(code.fma(combined(weights, i), h, code.load(y, i)), point, i)
 
-    for weights, share, point, slope in zip(_STAGES, _TIMES, points, k[1:], strict=True):
+    for weights, share, point, slope in zip(STAGES, TIMES, points, k[1:], strict=True):
         code.each(kernel.n, partial(advance, weights, point))
         kernel.compute_rates(code, attempt.time(share), point, slope)
 
@@ -54,5 +54,5 @@ def explicit_step(kernel: Kernel) -> Function:
             code.store(value, kernel.block(at.DENSE + j), i)
 
     code.each(kernel.n, span)
-    attempt.conclude(new_y, k[-1], lambda i: combined(_ERROR, i) * h, gains=(0.17, 0.04))
+    attempt.conclude(new_y, k[-1], lambda i: combined(ERROR, i) * h, gains=(0.17, 0.04))
     return code

@@ -13,6 +13,7 @@ from hepb.solvers.ensemble.vectors import Function, Index, Vector
 
 # Up to this size, a whole step is one stretch of code without loops or calls.
 _MOST_UNROLLED = 500
+SCRATCH_BLOCKS = 9
 
 
 @dataclass(frozen=True)
@@ -34,7 +35,7 @@ class Structure:
 class Kernel:
     """A structure's rows in the table, and the code that every method shares."""
 
-    def __init__(self, structure: Structure) -> None:
+    def __init__(self, structure: Structure, lanes: int | None = None) -> None:
         self.structure, self.n = structure, len(structure.states)
         hoist = Hoister(structure.states, dict(structure.definitions))
         self.rates = [hoist(expr) for expr in structure.rates]
@@ -49,8 +50,8 @@ class Kernel:
         self.first_scratch = self.first_output + len(self.outputs)
         self.cost = size(*self.rates, *self.moving.values()) + 10 * self.n
         self.unrolled = self.cost <= _MOST_UNROLLED
-        # A second vector fills the time in which the first waits for its results.
-        self.lanes = vector_width() * (2 if self.unrolled else 1)
+        # One register to a value: with more, they spill to memory and the step is no faster.
+        self.lanes = lanes or max(4, vector_width())
 
     def block(self, number: int) -> int:
         return at.HEAD + number * self.n
@@ -59,7 +60,8 @@ class Kernel:
         return self.first_scratch + number * self.n
 
     def function(self, name: str) -> Function:
-        return Function(name, self.lanes, self.unrolled)
+        scratch = {at.SUM, *range(self.first_scratch, self.scratch(SCRATCH_BLOCKS))}
+        return Function(name, self.lanes, self.unrolled, scratch)
 
     def scope(self, code: Function, t: Vector, state: Callable[[int], Vector]) -> Scope:
         def given(name: str) -> Vector:
@@ -97,18 +99,18 @@ class Kernel:
     def compute_rates(self, code: Function, t: Vector, source: int, target: int) -> None:
         if code.unrolled:
             values = self.scope_at(code, self.inside(code, t), source).values(self.rates)
-            _store_all(code, values, target)
+            store_all(code, values, target)
         else:
             code.store(self.inside(code, t), at.CLOCK)
             code.invoke("rates", source, target)
 
-    def prepare(self, lanes: int | None = None) -> Function:
+    def prepare(self) -> Function:
         """Computes each lane's constants, knots and start from its parameters."""
-        code, structure = Function("prepare", lanes or self.lanes, False), self.structure
+        code, structure = Function("prepare", self.lanes, False), self.structure
         scope = Scope(code, self._fixed, lambda name: code.load(self.row[name]))
         first = self.first_parameter + len(structure.parameters)
-        _store_all(code, scope.values([*self._constants, *structure.knots]), first)
-        _store_all(code, scope.values([self._knots_rise()]), at.ORDERED)
+        store_all(code, scope.values([*self._constants, *structure.knots]), first)
+        store_all(code, scope.values([self._knots_rise()]), at.ORDERED)
         for i, formula in enumerate(structure.starts):
             start = code.load(self.block(at.GIVEN), i)
             if formula is not None:
@@ -138,7 +140,7 @@ class Kernel:
         if not self.unrolled:
             code = self.function("rates")
             values = self.scope_at(code, code.load(at.CLOCK), 0, "%source").values(self.rates)
-            _store_all(code, values, 0, "%target")
+            store_all(code, values, 0, "%target")
             code.finish()
             functions.append(code)
         return functions
@@ -159,11 +161,11 @@ class Kernel:
 
         code.each(self.n, interpolate)
         values = self.scope_at(code, wanted, self.scratch(0)).values(self.outputs)
-        _store_all(code, values, self.first_output)
-        code.finish(scratch=range(self.first_scratch, self.scratch(1)))
+        store_all(code, values, self.first_output)
+        code.finish()
         return code
 
 
-def _store_all(code: Function, values: Iterable[Vector], row: int, base: str = "%table") -> None:
+def store_all(code: Function, values: Iterable[Vector], row: int, base: str = "%table") -> None:
     for i, value in enumerate(values):
         code.store(value, row, i, base)

@@ -13,14 +13,16 @@
     ERROR,  # the square of the last step's error, in tolerances
     MEMORY,  # log2 of the last accepted ERROR
     SLACK,  # how far below zero rounding can take a state
+    FLOOR,  # the driver is told when a state is below this
     RTOL,
     ATOL,
     LONGEST,
     SHORTEST,
     ORDERED,  # 1 if the knots of every schedule rise
+    SUM,  # a running total over the states
     CLOCK,  # the time of a stage
     HEAD,  # the number of these rows
-) = range(18)
+) = range(20)
 
 # Then come blocks with a row for each state, in this order.
 (
@@ -28,15 +30,15 @@
     F,  # the rates at Y
     GIVEN,  # the start, or NaN where its formula applies
     FRESH,  # where `prepare` puts the start, and `restart` the rates
-    LOWEST,
     NEAR_Y,  # another point at the same time as Y, and its rates
     NEAR_F,
     DENSE,  # four blocks: the polynomial that spans the last step
-) = range(8)
+) = range(7)
 BLOCKS = DENSE + 4
 
 # How a run ended.
 DONE, STIFF, BAD_DRAW, BAD_KNOTS, BAD_START, NO_RATE, BLOWN_UP, STALLED = range(8)
 
 # The columns of the report on each run. NEGATIVE is 1 + the first state that went below zero.
-STATUS, WHEN, NEGATIVE, STEPS, REPORT = range(5)
+# A STIFF run is taken up again at WHEN, with the step STRIDE and the output time numbered PLACE.
+STATUS, WHEN, NEGATIVE, STEPS, STRIDE, PLACE, REPORT = range(7)

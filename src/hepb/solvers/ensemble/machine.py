@@ -58,6 +58,7 @@ def compiled_driver(package: str, *modules: str) -> Callable[..., int]:
     """
     folder = resources.files(package)
     source = "".join(folder.joinpath(f"{name}.py").read_text("utf-8") for name in modules)
+    source += resources.files(__package__).joinpath("primitives.py").read_text("utf-8")
     with _COMPILING:
         return _driver(f"{package}.{modules[0]}", source)[0]
 

@@ -9,9 +9,8 @@ from hepb.model.expr import Expr, Name, names
 from hepb.model.model import Model
 from hepb.model.parts import Parameter
 from hepb.solvers.ensemble.explicit import explicit_step
-from hepb.solvers.ensemble.kernel import Kernel, Structure
+from hepb.solvers.ensemble.kernel import SCRATCH_BLOCKS, Kernel, Structure
 from hepb.solvers.ensemble.machine import Library, compiled, compiled_driver
-from hepb.solvers.ensemble.stepping import SCRATCH_BLOCKS
 from hepb.solvers.ensemble.stiff import Rosenbrock, TooLarge
 from hepb.solvers.ensemble.timing import solved_timing
 from hepb.solvers.ensemble.vectors import Function, module_text
@@ -30,7 +29,7 @@ class Method:
 
 @cache
 def driver() -> Callable[..., int]:
-    return compiled_driver("hepb.solvers.ensemble", "driver", "layout", "primitives")
+    return compiled_driver("hepb.solvers.ensemble", "driver", "layout")
 
 
 class Methods:
@@ -51,8 +50,8 @@ class Methods:
             self.timing.knots,
         )
         self.kernel = Kernel(structure)
-        # How many more explicit steps are cheaper than starting again with a stiff method.
-        patience = 2000 if self.kernel.unrolled else 20_000
+        # How many more explicit steps are cheaper than going on with a stiff method.
+        patience = 30 if self.kernel.unrolled else 1000 if self.kernel.cost < 3000 else 20_000
         self.explicit = self._method([explicit_step(self.kernel)], 0, patience)
 
     @cached_property

@@ -147,24 +147,24 @@ class Runner:
         if self._switching:
             varied = {self.names[i]: draws[:, i] for i in self._switching}
             breaks = searched_breaks(self.model.without_cumulatives(), varied, self.times[-1])
-        self.run(self.methods.explicit, draws, breaks, values, report)
+        states = np.empty((len(draws), self.methods.kernel.n))
+        self.run(self.methods.explicit, draws, breaks, states, batch)
         if not report[:, at.STATUS].any():
             return
         batch.stiff[:] = stiff = report[:, at.STATUS] == at.STIFF
         if stiff.any():
-            again = values[stiff], report[stiff]
             if (method := self.methods.stiff) is not None:
-                self.run(method, draws[stiff], breaks[stiff] if self._switching else breaks, *again)
+                self.run(method, draws, breaks, states, batch)
             else:
-                for draw, own, outcome in zip(draws[stiff], *again, strict=True):
-                    self._run_alone(draw, own, outcome)
-            values[stiff], report[stiff] = again
+                for run in np.flatnonzero(stiff):
+                    self._run_alone(draws[run], values[run], report[run])
         values[batch.failed] = np.nan
 
-    def run(
-        self, method: Method, draws: Array, breaks: Array, values: Array, report: Array
-    ) -> None:
-        """Fill `values` and `report` by one method. `breaks` has one row, or one for each run."""
+    def run(self, method: Method, draws: Array, breaks: Array, states: Array, batch: Batch) -> None:
+        """Fill the batch by one method. `breaks` has one row, or one for each run.
+
+        The explicit method leaves each stiff run's state in `states`, for the stiff one.
+        """
         lanes = self.methods.kernel.lanes
         space = np.zeros((method.rows + 3) * lanes + 8)
         # A vector is read fastest from the start of a cache line.
@@ -175,7 +175,8 @@ class Runner:
             *(table, *method.head, self._clock.ctypes.data, len(self.times)),
             *(self._rows.ctypes.data, len(self._rows), draws.ctypes.data, len(draws)),
             *(breaks.ctypes.data, breaks.shape[1], breaks.shape[1] * (len(breaks) > 1)),
-            *(values.ctypes.data, report.ctypes.data, table + 8 * method.rows * lanes),
+            *(batch.values.ctypes.data, batch.report.ctypes.data, states.ctypes.data),
+            table + 8 * method.rows * lanes,
         ]
         fields = np.array(job, np.int64)
         self._drive(fields.ctypes.data)

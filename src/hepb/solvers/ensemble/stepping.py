@@ -6,7 +6,6 @@ from hepb.solvers.ensemble import layout as at
 from hepb.solvers.ensemble.kernel import Kernel
 from hepb.solvers.ensemble.vectors import Index, Vector
 
-SCRATCH_BLOCKS = 9
 _LOG_SAFETY = -0.152  # log2 of 0.9
 
 
@@ -37,25 +36,27 @@ class Attempt:
     ) -> None:
         """`gains` are the powers of this error and of the last in a PI controller."""
         code, kernel = self.code, self.kernel
-        y, f, lowest = (kernel.block(block) for block in (at.Y, at.F, at.LOWEST))
+        y, f = kernel.block(at.Y), kernel.block(at.F)
         rtol, atol = code.load(at.RTOL), code.load(at.ATOL)
 
         def measure(i: Index) -> None:
             new = code.load(new_y, i)
             scale = abs(code.load(y, i)).at_least(abs(new))
             ratio = error(i) / code.fma(scale, rtol, atol)
-            code.store(code.fma(ratio, ratio, code.load(at.ERROR)), at.ERROR)
+            code.store(code.fma(ratio, ratio, code.load(at.SUM)), at.SUM)
 
-        code.store(0.0, at.ERROR)
+        code.store(0.0, at.SUM)
         code.each(kernel.n, measure)
+        code.store(code.load(at.SUM), at.ERROR)
         accepted = code.load(at.ERROR) <= 1.0
 
         def commit(i: Index) -> None:
             value = accepted.choose(code.load(new_y, i), code.load(y, i))
             code.store(value, y, i)
             code.store(accepted.choose(code.load(new_f, i), code.load(f, i)), f, i)
-            code.store(value.at_most(code.load(lowest, i)), lowest, i)
+            code.store(value.at_most(code.load(at.SUM)), at.SUM)
 
+        code.store(0.0, at.SUM)
         code.each(kernel.n, commit)
         size, memory = code.load(at.ERROR).rough_log2(), code.load(at.MEMORY)
         change = code.fma(size, -gains[0] / 2, code.fma(memory, gains[1] / 2, _LOG_SAFETY))
@@ -70,6 +71,6 @@ class Attempt:
         code.store(t, at.T)
         code.store(countdown, at.COUNTDOWN)
         stuck = h < code.fma(abs(t), 1e-15, code.load(at.SHORTEST))
-        flagged = (accepted & (self._last | (countdown <= 0.0))) | stuck
-        scratch = range(kernel.first_scratch, kernel.scratch(SCRATCH_BLOCKS))
-        code.finish(t >= code.load(at.NEXT), flagged, scratch=scratch)
+        sunk = code.load(at.SUM) < code.load(at.FLOOR)
+        flagged = (accepted & (self._last | (countdown <= 0.0) | sunk)) | stuck
+        code.finish(t >= code.load(at.NEXT), flagged)

@@ -10,8 +10,8 @@ from functools import partial
 from hepb.model.calculus import gradient
 from hepb.model.expr import TIME, Expr, Name, add, mul, names
 from hepb.solvers.ensemble import layout as at
-from hepb.solvers.ensemble.kernel import Kernel
-from hepb.solvers.ensemble.stepping import SCRATCH_BLOCKS, Attempt
+from hepb.solvers.ensemble.kernel import SCRATCH_BLOCKS, Kernel
+from hepb.solvers.ensemble.stepping import Attempt
 from hepb.solvers.ensemble.vectors import Function, Index, Vector
 
 _GAMMA = 0.25

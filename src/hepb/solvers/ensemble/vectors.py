@@ -107,13 +107,14 @@ class Vector:
 class Function:
     """One function `i64 name(ptr table, ptr source, ptr target)`, as it is being written.
 
-    If `unrolled`, loops are written out and values stay in registers until the function ends.
+    If `unrolled`, loops are written out, and the rows in `scratch` never reach the table.
     """
 
-    def __init__(self, name: str, lanes: int, unrolled: bool = True) -> None:
-        self.name, self.lanes, self.unrolled = name, lanes, unrolled
+    def __init__(self, name: str, lanes: int, unrolled: bool, scratch: Container[int] = ()) -> None:
+        self.name, self.lanes, self.unrolled, self.scratch = name, lanes, unrolled, scratch
         self.type, self.bits = f"<{lanes} x double>", f"<{lanes} x i1>"
         self.integers = f"<{lanes} x i64>", f"<{lanes} x i32>"
+        self._align = f"align {min(64, 8 * lanes)}"
         self.declarations: set[str] = set()
         self.lines: list[str] = []
         self._known: dict[str, str] = {}
@@ -163,17 +164,16 @@ class Function:
     def load(self, row: int, index: Index = 0, base: str = "%table") -> Vector:
         if self.unrolled and isinstance(index, int) and row + index in self._held:
             return self._held[row + index]
-        instruction = f"load {self.type}, ptr {self._address(row, index, base)}, align 8"
+        instruction = f"load {self.type}, ptr {self._address(row, index, base)}, {self._align}"
         return Vector(self, self.emit(instruction, self.unrolled))
 
     def store(self, value: Operand, row: int, index: Index = 0, base: str = "%table") -> None:
         if self.unrolled and isinstance(index, int):
             self._held[row + index] = self.lift(value)
-        else:
-            self._write(value, self._address(row, index, base))
-
-    def _write(self, value: Operand, address: str) -> None:
-        self.lines.append(f"store {self.typed(value)}, ptr {address}, align 8")
+            if row + index in self.scratch:
+                return
+        address = self._address(row, index, base)
+        self.lines.append(f"store {self.typed(value)}, ptr {address}, {self._align}")
 
     def each(self, count: int, body: Callable[[Index], None]) -> None:
         if self.unrolled:
@@ -196,11 +196,8 @@ class Function:
         first, second = self._address(source, 0), self._address(target, 0)
         self.emit(f"call i64 @{name}(ptr %table, ptr {first}, ptr {second})", pure=False)
 
-    def finish(self, *masks: Mask, scratch: Container[int] = ()) -> None:
-        """Return the masks, 32 bits apart. Rows in `scratch` need not reach the table."""
-        for row, value in self._held.items():
-            if row not in scratch:
-                self._write(value, self._address(row, 0))
+    def finish(self, *masks: Mask) -> None:
+        """Return the masks, 32 bits apart."""
         result = "0"
         for position, mask in enumerate(masks):
             word = self.emit(f"bitcast {self.bits} {mask.name} to i{self.lanes}")
