@@ -210,7 +210,8 @@ def test_level_2_stoichiometry_formulas_count():
         text.replace("<speciesReference ", '<speciesReference id="n" ')
     )
     assert document.setLevelAndVersion(2, 4, False)
-    assert "<stoichiometryMath" in (text := library.writeSBMLToString(document))
+    text = library.writeSBMLToString(document)
+    assert "<stoichiometryMath" in text
     assert hepb.simulate(read(text), [2])["A"].item() == pytest.approx(1 + 5 * 2**2 / 2)
 
 

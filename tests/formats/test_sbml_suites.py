@@ -61,11 +61,10 @@ def test_biomodel_matches_its_roadrunner_reference(number):
 def test_stochastic_case_has_the_exact_mean_and_spread(case):
     model, settings, expected = suite_case("stochastic", case)
     runs, exact = 2000, expected.iloc[1:]
-    values = hepb.simulate_stochastic(model, exact.index, runs=runs, seed=1).values
+    found = hepb.simulate_stochastic(model, exact.index, runs=runs, seed=1, workers=1)
     for name in settings["variables"].split(", "):
-        counts = values[:, :, model.states.index(name)]
         mean, sd = exact[f"{name}-mean"].to_numpy(), exact[f"{name}-sd"].to_numpy()
-        z = np.sqrt(runs) * (counts.mean(axis=0) - mean) / sd
-        y = np.sqrt(runs / 2) * (((counts - mean) ** 2).mean(axis=0) / sd**2 - 1)
+        z = np.sqrt(runs) * (found.mean[name] - mean) / sd
+        y = np.sqrt(runs / 2) * (found.sd[name] ** 2 / sd**2 - 1)
         assert (np.abs(z) >= 3).sum() <= 2
         assert (np.abs(y) >= 5).sum() <= 2

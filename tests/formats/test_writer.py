@@ -87,8 +87,13 @@ def assert_round_trip(model):
     assert again.scenarios == model.scenarios
     for name in model.scenarios:
         found, expected = again.scenario(name), model.scenario(name)
-        if model.strata:  # These also describe the names that were split, which no text has.
-            expected = replace(expected, descriptions=found.descriptions)
+        if model.strata:
+            # With strata a scenario can do without names of its base, but in plain text it cannot.
+            assert expected.values.items() <= found.values.items()
+            assert expected.ranges == found.ranges
+            found = replace(
+                found, parameters=expected.parameters, descriptions=expected.descriptions
+            )
         assert found == expected
         assert found.states == expected.states
 

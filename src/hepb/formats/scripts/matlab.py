@@ -118,17 +118,16 @@ class _Script:
     def code(self, expr: Expr) -> str:
         return code(expr, _MATLAB, self.uses)
 
-    def assignment(self, name: str, expr: Expr | None) -> str:
+    def assignment(self, name: str, expr: Expr) -> str:
         variable = self.variables[name]
         arguments = self.uses[name].removeprefix(variable)
-        value = f"@{arguments} " * bool(arguments) + self.code(expr or ZERO)
+        value = f"@{arguments} " * bool(arguments) + self.code(expr)
         return f"{variable} = {value};{self.plan.remark(name, '%')}"
 
     def lines(self) -> Iterator[str]:
         plan, model = self.plan, self.model
         yield "% Parameters"
-        yield from (self.assignment(name, p.expr) for name, p in model.parameters.items())
-        yield from (self.assignment(n, model.definitions[n]) for n in plan.constant_definitions)
+        yield from (self.assignment(name, expr) for name, expr in plan.constants.items())
         yield f"\nstart_time = {_number(model.start_time)};\nstart_state = ["
         for state in model.states:
             yield f"    {self.code(model.start.get(state, ZERO))}  % {self.variables[state]}"

@@ -30,8 +30,11 @@ class Plan:
         return self.original.without_cumulatives()
 
     @property
-    def constant_definitions(self) -> list[str]:
-        return [name for name in self.model.definitions if name not in self.model.varying]
+    def constants(self) -> dict[str, Expr]:
+        """The parameters, and then the definitions that never vary."""
+        model = self.model
+        known = {name: p.expr for name, p in model.parameters.items() if p.expr is not None}
+        return known | {n: expr for n, expr in model.definitions.items() if n not in model.varying}
 
     @property
     def varying_definitions(self) -> list[str]:

@@ -110,14 +110,13 @@ class _Script:
     def code(self, expr: Expr) -> str:
         return code(expr, _PYTHON, self.variables)
 
-    def assignment(self, name: str, expr: Expr | None) -> str:
-        return f"{self.variables[name]} = {self.code(expr or ZERO)}{self.plan.remark(name, '#')}"
+    def assignment(self, name: str, expr: Expr) -> str:
+        return f"{self.variables[name]} = {self.code(expr)}{self.plan.remark(name, '#')}"
 
     def lines(self) -> Iterator[str]:
         plan, model = self.plan, self.model
         yield "# Parameters"
-        yield from (self.assignment(name, p.expr) for name, p in model.parameters.items())
-        yield from (self.assignment(n, model.definitions[n]) for n in plan.constant_definitions)
+        yield from (self.assignment(name, expr) for name, expr in plan.constants.items())
         yield f"\nSTART_TIME = {model.start_time!r}\nSTART = ["
         for state in model.states:
             yield f"    {self.code(model.start.get(state, ZERO))},  # {self.variables[state]}"
