@@ -24,7 +24,7 @@ from hepb.studies.sampling import Design, quantile
 _POOL, _FEWEST_STEPS, _MOST_STEPS = 5, 8, 60
 _FORGOTTEN, _ACCEPTANCE = 0.1, 0.35
 # The approximation is widened where the surveys narrow it, because too narrow a one traps chains.
-_WIDENING = 2.0
+_WIDENING = 8.0
 _LEVEL = "child_infection"
 
 

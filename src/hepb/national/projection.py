@@ -181,8 +181,7 @@ class Projection(Result):
 
     @property
     def warnings(self) -> Sequence[str]:
-        scenarios = [outcome.scenario for outcome in self.outcomes.values()]
-        return cautions(self.profile, self.calibration, self.checks, scenarios)
+        return cautions(self.profile, self.calibration, self.checks, self.outcomes)
 
 
 def plain(value: Any) -> Any:

@@ -51,12 +51,22 @@ def _percent(value: float) -> str:
     return f'"{value:.4f}'.rstrip("0").rstrip(".") + '%"' if 0 < value <= 1 else f"{value:g}"
 
 
+def _check_sheet(series: str, table: Table, rows: Table) -> None:
+    fix = "Use the WHO/UNICEF workbook as it was downloaded, with its sheets HEPB3 and HEPBB."
+    if rows.find("vaccine") and (vaccine := rows.text("vaccine")[0]).upper() != _SHEETS[series]:
+        raise InputError(f"{table.file} holds {vaccine}, not {_SHEETS[series]}", fix)
+    latest = table.amounts(table.year_columns[-1])
+    if not latest.percent and np.any(latest.values > 0) and not np.any(latest.values > 1):
+        raise InputError(f"{table.file} holds fractions where percentages belong", fix)
+
+
 def _coverage(series: str, table: Table, country: Country) -> Iterator[str]:
     """One stretch for each run of years with figures, so that a blank stays a gap."""
     if not len(rows := _rows_of(table, country)) or not rows.year_columns:
         return
     if len(rows) > 1:
         raise InputError(f"{table.file} has {len(rows)} rows for {country.name}", "Keep one.")
+    _check_sheet(series, table, rows)
     known = {}
     for heading in rows.year_columns:
         cell = rows.amounts(heading)
@@ -132,9 +142,9 @@ def read_fertility(table: Table, country: Country) -> dict[int, list[float]]:
 
 def start_profile(
     name: str,
-    coverage: Source | None = None,
-    prevalence: Source | None = None,
-    fertility: Source | None = None,
+    coverage: "Source | None" = None,
+    prevalence: "Source | None" = None,
+    fertility: "Source | None" = None,
 ) -> tuple[str, list[str]]:
     """A profile's text, and sentences that name what it still lacks."""
     country = find_country(name)
@@ -152,7 +162,7 @@ def start_profile(
 
 
 def _from_who(
-    country: Country, coverage: Source | None, prevalence: Source | None
+    country: Country, coverage: "Source | None", prevalence: "Source | None"
 ) -> tuple[list[str], list[str]]:
     parts, missing = [], []
 

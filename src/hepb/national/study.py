@@ -59,7 +59,7 @@ def country(
     check_willingness(willingness)
     workers, chosen = worker_count(workers), _adjusted(load_profile(profile), fit, values)
     usual_years = sorted({BASELINE, chosen.plan.start - 1, DEADLINE, 2050})
-    shown_years = [whole_number(y, "a year", FIRST_YEAR, LAST_YEAR) for y in _items(years)]
+    shown_years = [_year(year) for year in _items(years)]
     shown_ages = [read_ages(text) for text in _items(ages) or _USUAL_AGES]
     surveyed = [survey.ages for survey in chosen.surveys]
     groups = list(dict.fromkeys([*shown_ages, *surveyed, EVERYONE, CHILDREN, *FIVES]))
@@ -89,6 +89,15 @@ def _items(given: Any) -> list[Any]:
     if isinstance(given, str):
         return [word for part in given.split(",") if (word := part.strip())]
     return [] if given is None else list(given) if isinstance(given, Iterable) else [given]
+
+
+def _year(given: Any) -> int:
+    year = int(given) if isinstance(given, str) and given.isdecimal() else given
+    if year not in range(FIRST_YEAR, LAST_YEAR + 1):
+        shown = f"{year:g}" if isinstance(year, float) else year
+        fix = f"Give whole years from {FIRST_YEAR} to {LAST_YEAR}."
+        raise InputError(f"the model has no year {shown}", fix)
+    return int(year)
 
 
 def _adjusted(profile: Profile, fit: Any, values: Mapping[str, float] | None) -> Profile:

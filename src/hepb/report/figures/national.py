@@ -42,11 +42,11 @@ def _band(
 
 
 def _legend(figure: "Figure", columns: int) -> None:
-    entries = {}
+    entries: dict[str, Any] = {}
     for ax in figure.axes:
         handles, labels = ax.get_legend_handles_labels()
         entries |= dict(zip(labels, handles, strict=True))
-    figure.legend(entries.values(), entries, loc="outside upper center", ncols=columns)
+    figure.legend(list(entries.values()), list(entries), loc="outside upper center", ncols=columns)
 
 
 def _point(ax: Any, x: float, check: Check, scale: float, across: float | None = None) -> None:
@@ -101,13 +101,14 @@ def outlook_figure(found: Projection) -> "Figure":
     shown = YEARS >= 2000
     contents: list[tuple[str, Any, float]] = [
         ("HBsAg+, all ages, %", EVERYONE, 100),
-        ("HBsAg+, ages 0-5, % (log scale)", CHILDREN, 100),
-        ("New chronic infections (log scale)", "new_chronic", 1),
+        ("Ages 0-5, %, log scale", CHILDREN, 100),
+        ("New chronic, log scale", "new_chronic", 1),
         ("With cirrhosis, thousands", "cirrhosis", 1e-3),
         ("New liver cancers, thousands", "new_cancer", 1e-3),
         ("Deaths, thousands", "deaths", 1e-3),
     ]
     styles = {o.scenario.name: line_style(i) for i, o in enumerate(found.options)}
+    styles[CURRENT]["zorder"] = 3
     styles[NO_VACCINATION] = {"color": GREY, "linewidth": 1}
     for ax, (title, what, scale) in zip(axes, contents, strict=True):
         for name, outcome in found.outcomes.items():
@@ -116,7 +117,8 @@ def outlook_figure(found: Projection) -> "Figure":
         ax.set_title(title, loc="left")
         if "log" in title:
             top = ax.get_ylim()[1] * 1.3
-            ax.set(yscale="log", ylim=(top / 1e4, top))
+            ax.set(ylim=(top / 1e4, top))
+            ax.set(yscale="log")
             ax.yaxis.set_major_formatter(lambda value, _: f"{value:,.10g}")
         else:
             ax.set_ylim(bottom=0)
@@ -142,7 +144,7 @@ def routes_figure(found: Projection) -> "Figure":
     for i, (route, words) in enumerate(routes.items()):
         draws = found.current.yearly[f"new_chronic_{route}"][:, shown] / 1e3
         _band(ax, YEARS[shown], draws, words, **line_style(i))
-    ax.set(ylabel="new chronic infections, thousands a year", ylim=(0, None))
+    ax.set(ylabel="thousands a year", ylim=(0, None))
     _legend(figure, 2)
     return figure
 

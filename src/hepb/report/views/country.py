@@ -1,9 +1,8 @@
 """A country's projection."""
 
-from collections.abc import Iterator, Mapping
-from typing import Any
+from collections.abc import Iterator
 
-from hepb.national.coverage import CURRENT
+from hepb.national.coverage import CURRENT, NO_VACCINATION
 from hepb.national.demography import YEARS
 from hepb.national.layout import SERIES
 from hepb.national.outcomes import Estimate, estimate
@@ -17,14 +16,16 @@ from hepb.report.blocks import (
     Figure,
     Heading,
     Paragraph,
-    Sheet,
     Table,
 )
 from hepb.report.figures.national import ages_figure, fit_figure, outlook_figure, routes_figure
 from hepb.report.views import appraisal
 from hepb.report.views import country_brief as brief
-from hepb.report.views.country_brief import about, percent, stated, with_range
-from hepb.report.views.country_inputs import assumptions, inputs
+from hepb.report.views.country_brief import about, percent, span, stated, with_range
+from hepb.report.views.country_data import data, sheets, wording
+from hepb.report.views.country_inputs import inputs
+
+__all__ = ["data", "document", "sheets", "summary"]
 
 _MOST_CONFLICTS = 6
 _BURDEN = {
@@ -52,6 +53,7 @@ def _prevalence(found: Projection, names: list[str]) -> Table:
         ]
         for name in names
         for year in found.years
+        if year >= found.profile.plan.start or name in (CURRENT, NO_VACCINATION)
     ]
     headers = [
         "Scenario",
@@ -63,22 +65,16 @@ def _prevalence(found: Projection, names: list[str]) -> Table:
     return Table(headers[skip:], [row[skip:] for row in rows], caption)
 
 
-def _comparison(found: Projection, sources: bool) -> Table:
+def _comparison(found: Projection) -> Table:
     rows = []
     for check in found.checks:
-        survey, (value, low, high) = check.survey, map(about, check.modelled)
-        counted = f"{value} ({low} to {high})"
+        survey, shown = check.survey, with_range if check.survey.measure == "deaths" else _shares
         side = "lower" if check.distance > 0 else "higher"
-        verdict = "within error" if check.agrees else f"model is {side}"
-        rows.append(
-            [
-                survey.name + (f": {survey.source}" if sources and survey.source else ""),
-                f"{survey.year}, {survey.group}",
-                stated(survey),
-                counted if survey.measure == "deaths" else _shares(check.modelled),
-                ("fitted; " if check.fitted else "") + verdict,
-            ]
+        verdict = ("fitted; " * check.fitted) + (
+            "within error" if check.agrees else f"model is {side}"
         )
+        of = f"{survey.year}, {survey.group}"
+        rows.append([survey.name, of, stated(survey), shown(check.modelled), verdict])
     caption = "Every figure in the profile, beside the model."
     return Table(["Source", "Of", "Figure", "Model", "Verdict"], rows, caption)
 
@@ -100,7 +96,10 @@ def _evidence(found: Projection) -> Iterator[Block]:
         " error beyond sampling.",
         lambda: fit_figure(found),
     )
-    yield _comparison(found, sources=True)
+    yield _comparison(found)
+    yield Bullets(
+        list(dict.fromkeys(f"{s.name}: {s.source}" for s in found.profile.surveys if s.source))
+    )
     if found.conflicts:
         yield Heading("Where the sources conflict", 2)
         yield Paragraph(
@@ -122,7 +121,10 @@ def _outlook(found: Projection) -> Iterator[Block]:
     yield Table(
         ["In the year", *map(str, found.years)],
         [
-            [words, *(with_range(found.current.at(measure, year)) for year in found.years)]
+            [
+                words,
+                *(with_range(estimate(found.current.at(measure, year))) for year in found.years),
+            ]
             for measure, words in _BURDEN.items()
         ],
         "The burden with current coverage, and its 95% range.",
@@ -134,31 +136,33 @@ def _outlook(found: Projection) -> Iterator[Block]:
     yield _prevalence(found, list(found.outcomes))
 
 
+def _change(fall: Estimate) -> str:
+    sign = 1 if fall.value >= 0 else -1
+    size = Estimate(sign * fall.value, *sorted([sign * fall.low, sign * fall.high]))
+    return f"{'down' if sign > 0 else 'up'} {_shares(size)}"
+
+
 def _score_row(score: Score) -> list[Cell]:
-    if score.reached is None:
-        return [score.scenario, "no figures", "", ""]
+    assert score.reached
     year, first, last = (str(year or "after 2100") for year in score.years)
     when = year if first == last else f"{year} ({first} to {last})"
-    return [score.scenario, _shares(score.reached), brief.chance(score), when]
+    shown = _shares if score.target.is_ceiling else _change
+    return [score.scenario, shown(score.reached), brief.chance(score), when]
 
 
 def _scorecard(found: Projection) -> Iterator[Block]:
     yield Heading("WHO's targets for 2030")
     yield Paragraph(
-        "The chance is the share of the draws that meet the target in 2030. The year is the one from"
-        " which it stays met, with its 95% range. A negative fall is a rise."
+        "The chance is the share of the draws that meet the target in 2030. The year is the one"
+        " from which it stays met, with its 95% range."
     )
     columns = [found.scores[outcome.scenario.name] for outcome in found.options]
     for target, row in zip(TARGETS, zip(*columns, strict=True), strict=True):
         if target.name not in SERIES:
             yield Heading(target.words, 2)
-            headers = [
-                "Scenario",
-                "In 2030" if target.is_ceiling else "Fall by 2030",
-                "Chance",
-                "Year",
-            ]
-            yield Table(headers, [_score_row(score) for score in row])
+            yield Table(
+                ["Scenario", "In 2030", "Chance", "Year"], [_score_row(score) for score in row]
+            )
     yield Heading("Coverage in 2030, which each scenario assumes", 2)
     yield Table(
         ["Scenario", *(name.replace("_", " ").capitalize() for name in SERIES)],
@@ -169,38 +173,38 @@ def _scorecard(found: Projection) -> Iterator[Block]:
     )
 
 
-def _wording(found: Projection) -> appraisal.Wording:
-    costs = found.profile.costs
-    note = "Costs are illustrative." if costs.illustrative else ""
-    return appraisal.Wording(f"cost ({costs.currency})", "DALYs averted", "DALY averted", note)
+def _ratios(found: Projection) -> Iterator[Block]:
+    if len(found.options) < 2:
+        return
+    judged, words = found.appraisal, wording(found)
+    if judged.best:
+        yield appraisal.answer(judged, words)
+    yield Table(
+        ["Scenario", f"Extra {words.cost}", "DALYs averted", "ICER", "Verdict"],
+        [
+            [s.name, about(s.cost), about(s.effect), s.icer and about(s.icer), appraisal.verdict(s)]
+            for s in judged.strategies
+        ],
+        f"Discounted means. ICER is the extra cost for each further DALY averted. {words.note}",
+    )
 
 
 def _economics(found: Projection) -> Iterator[Block]:
-    plan, costs, words = found.profile.plan, found.profile.costs, _wording(found)
+    plan, costs, words = found.profile.plan, found.profile.costs, wording(found)
     yield Heading("Costs and effects")
     yield Paragraph(
         f"Against current coverage, from {plan.start} to {plan.until}, discounted at"
         f" {percent(plan.discount, 3)} a year. A DALY is a healthy year of life lost. {words.note}"
     )
-    yield appraisal.answer(found.appraisal, words)
+    yield from _ratios(found)
+    judged = found.appraisal
     yield Table(
-        ["Scenario", f"Extra {words.cost}", "DALYs averted", "ICER", "Verdict"],
+        ["Scenario", f"Extra {words.cost}", "DALYs averted"],
         [
-            [
-                s.name,
-                with_range(cost),
-                with_range(effect),
-                s.icer and about(s.icer),
-                appraisal.verdict(s),
-            ]
-            for s, cost, effect in zip(
-                found.appraisal.strategies,
-                found.appraisal.costs.T,
-                found.appraisal.effects.T,
-                strict=True,
-            )
-        ],
-        f"Medians and 95% ranges; the ICER is a ratio of means. {words.note}",
+            [s.name, span(estimate(judged.costs[:, i])), span(estimate(judged.effects[:, i]))]
+            for i, s in enumerate(judged.strategies)
+        ][1:],
+        "Their 95% ranges.",
     )
     yield appraisal.method()
     yield from appraisal.figures(found.appraisal, words)
@@ -220,8 +224,9 @@ def summary(found: Projection) -> list[Block]:
         brief.answer(found),
         brief.targets(found),
         *brief.options(found),
+        *_ratios(found),
         _prevalence(found, list(found.outcomes) if chosen else [CURRENT]),
-        _comparison(found, sources=False),
+        _comparison(found),
         Bullets(list(brief.trust(found))),
     ]
 
@@ -233,89 +238,3 @@ def document(found: Projection) -> Document:
     return Document(
         title, f"A projection from the profile {found.profile.file}.", blocks, "outlook"
     )
-
-
-def _records(frame: Any) -> list[dict[str, Any]]:
-    return list(frame.astype(object).where(frame.notna(), None).to_dict("records"))
-
-
-def _columns(rows: list[dict[str, Any]]) -> Sheet:
-    return {key: [row[key] for row in rows] for key in rows[0]}
-
-
-def _surveys(found: Projection) -> list[dict[str, Any]]:
-    return [
-        {
-            "name": check.survey.name,
-            "year": check.survey.year,
-            "measure": "deaths" if check.survey.measure == "deaths" else "prevalence",
-            "ages": "pregnant" if check.survey.measure == "pregnant" else str(check.survey.ages),
-            "observed": check.survey.value,
-            **check.modelled._asdict(),
-            "fitted": check.fitted,
-            "agrees": check.agrees,
-            "source": check.survey.source,
-        }
-        for check in found.checks
-    ]
-
-
-def _rates(found: Projection) -> list[dict[str, Any]]:
-    draws = found.draws
-    return [
-        {"name": name, **estimate(draws[name].to_numpy())._asdict()}
-        | {"range": rate.range and str(rate.range), "source": rate.source, "assumed": rate.assumed}
-        for name, rate in found.profile.rates.items()
-    ]
-
-
-def sheets(found: Projection) -> Mapping[str, Sheet]:
-    coverage = [
-        {"scenario": name, "year": int(year), **dict(zip(SERIES, row, strict=True))}
-        for name, outcome in found.outcomes.items()
-        for year, row in zip(YEARS, outcome.scenario.applied.tolist(), strict=True)
-    ]
-    return {
-        "prevalence": dict(found.prevalence),
-        "yearly": dict(found.yearly),
-        "scorecard": _columns(_records(found.scorecard)),
-        "surveys": _columns(_surveys(found)),
-        "coverage": _columns(coverage),
-        **appraisal.appraisal_sheets(found.appraisal, _wording(found)),
-        "rates": _columns(_rates(found)),
-        "assumptions": {"assumption": list(dict.fromkeys([*found.warnings, *assumptions(found)]))},
-    }
-
-
-def data(found: Projection) -> dict[str, Any]:
-    profile, fit, yearly = found.profile, found.calibration, found.yearly
-    return {
-        "country": profile.country.name,
-        "profile": profile.file,
-        "scenarios": [{"name": n, "title": o.scenario.title} for n, o in found.outcomes.items()],
-        "prevalence": _records(found.prevalence),
-        "yearly": _records(yearly[yearly["year"].isin(found.years)]),
-        "scorecard": _records(found.scorecard),
-        "surveys": _surveys(found),
-        "conflicts": [
-            [profile.surveys.index(survey) for survey in pair] for pair in found.conflicts
-        ],
-        **appraisal.appraisal_data(found.appraisal),
-        "costs": {
-            "currency": profile.costs.currency,
-            "prices": profile.costs.prices,
-            "illustrative": profile.costs.illustrative,
-            "from": profile.plan.start,
-            "until": profile.plan.until,
-            "discount": profile.plan.discount,
-        },
-        "calibration": {
-            "fit": profile.fit,
-            "draws": len(fit.draws),
-            "seed": found.seed,
-            "steps_per_year": found.steps_per_year,
-            "converged": fit.converged,
-        },
-        "rates": _rates(found),
-        "assumptions": assumptions(found),
-    }

@@ -6,8 +6,7 @@ from hepb.model.errors import listing
 from hepb.national.ages import EVERYONE
 from hepb.national.cautions import doubts, hindcast
 from hepb.national.coverage import CURRENT
-from hepb.national.layout import Array
-from hepb.national.outcomes import Outcome, estimate
+from hepb.national.outcomes import Estimate, Outcome, estimate
 from hepb.national.projection import Projection
 from hepb.national.scorecard import Score
 from hepb.national.surveys import Survey
@@ -29,9 +28,16 @@ def percent(share: float, count: int = 2) -> str:
     )
 
 
-def with_range(draws: Array) -> str:
-    value, low, high = map(about, estimate(draws))
-    return value if low == high else f"{value} ({low} to {high})"
+def span(found: Estimate) -> str:
+    low, high = about(found.low), about(found.high)
+    if low.partition(" ")[2] == high.partition(" ")[2]:
+        low = low.partition(" ")[0]
+    return f"{low} to {high}"
+
+
+def with_range(found: Estimate) -> str:
+    value = about(found.value)
+    return value if about(found.low) == about(found.high) else f"{value} ({span(found)})"
 
 
 def stated(survey: Survey) -> str:
@@ -55,7 +61,7 @@ def _verdict(score: Score) -> str:
         return f"{'yes' if score.probability else 'no'}, {percent(score.reached.value)}"
     if score.probability >= 0.9:
         return "very likely"
-    when = f"about {score.years[0]}" if score.years[0] else "not by 2100"
+    when = f"met about {score.years[0]}" if score.years[0] else "not by 2100"
     if score.probability >= 0.1:
         return f"{chance(score)} chance" + (f"; {when}" if score.probability < 0.5 else "")
     return f"unlikely; {when}"
@@ -75,9 +81,10 @@ def answer(found: Projection) -> Answer:
     now, current, scores = found.profile.plan.start - 1, found.current, found.scores[CURRENT]
     name, met = found.profile.country.name, _on_course(scores)
     share = percent(estimate(current.at(EVERYONE, now)).value)
+    living, dying = (estimate(current.at(measure, now)) for measure in ("carriers", "deaths"))
     sentences = [
-        f"In {now}, about {with_range(current.at('carriers', now))} people live with hepatitis B,"
-        f" {share} of the population, and about {with_range(current.at('deaths', now))} die of it."
+        f"In {now}, about {about(living.value)} people ({span(living)}) live with hepatitis B,"
+        f" which is {share} of the population. About {with_range(dying)} die of it in the year."
     ]
     if (saved := found.prevented_so_far) is not None and (count := estimate(saved).value) >= 1:
         sentences.append(
@@ -96,40 +103,27 @@ def answer(found: Projection) -> Answer:
 def targets(found: Projection) -> Table:
     shown = list(dict.fromkeys([found.current, _strongest(found)]))
     columns = [found.scores[outcome.scenario.name] for outcome in shown]
-    names = ["As things are", f"With {shown[-1].scenario.name}"][: len(shown)]
+    names = ["As things are", shown[-1].scenario.title][: len(shown)]
     rows = [[row[0].target.words, *map(_verdict, row)] for row in zip(*columns, strict=True)]
     return Table(["Met by 2030?", *names], rows)
-
-
-def _price(found: Projection, outcome: Outcome) -> str:
-    strategy = found.appraisal.strategies[found.options.index(outcome)]
-    if strategy.effect <= 0:
-        return "no gain"
-    return about(strategy.cost / strategy.effect) if strategy.cost > 0 else "saves money"
 
 
 def options(found: Projection) -> Iterator[Block]:
     if len(found.options) < 2:
         return
-    plan, costs = found.profile.plan, found.profile.costs
+    plan = found.profile.plan
     rows = [
         [
-            o.scenario.name + (f": {o.scenario.title}" * (o.scenario.title != o.scenario.name)),
-            *(about(estimate(found.averted(o, m)).value) for m in ("new_chronic", "deaths")),
-            _price(found, o),
+            outcome.scenario.title,
+            *(about(estimate(found.averted(outcome, m)).value) for m in ("new_chronic", "deaths")),
         ]
-        for o in found.options[1:]
+        for outcome in found.options[1:]
     ]
-    note = " Costs are illustrative, not local prices." * bool(costs.illustrative)
     yield Table(
-        [
-            "Scenario",
-            "Infections prevented",
-            "Deaths prevented",
-            f"{costs.currency} a healthy year",
-        ],
+        ["Option", "Lasting infections prevented", "Deaths prevented"],
         rows,
-        f"Each compared with current coverage, {plan.start} to {plan.until}.{note}",
+        f"From {plan.start} to {plan.until}, compared with things as they are. Many of the deaths"
+        " that vaccines prevent would come later still, and are not counted.",
     )
 
 
@@ -165,17 +159,21 @@ def trust(found: Projection) -> Iterator[str]:
     )
     yield (
         "It has not been tested against records of cirrhosis, cancer, deaths, treatment or costs,"
-        " nor reviewed by clinicians. Use it to compare options, not to set a budget."
+        " nor reviewed by clinicians. Its usual rates of disease come from another model's fit to"
+        " Indonesia. Use it to compare options, not to set a budget."
     )
 
 
 def first_page(found: Projection) -> Iterator[Block]:
     yield answer(found)
-    yield Bullets(list(doubts(found.calibration, found.checks)), warning=True)
+    yield Bullets(list(doubts(found.calibration, found.checks, found.current)), warning=True)
     yield targets(found)
     if len(found.options) > 1:
         yield Heading("What would help", 2)
         yield from options(found)
     yield Heading("How far to trust this", 2)
-    yield Paragraph("These are a model's projections, and brackets hold 95% of its runs.")
+    yield Paragraph(
+        "These are a model's projections, and brackets hold 95% of its runs. As things are,"
+        " coverage stays at its latest known level."
+    )
     yield Bullets(list(trust(found)))

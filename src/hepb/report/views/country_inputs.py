@@ -41,8 +41,8 @@ def assumptions(found: Projection) -> list[str]:
     items.append(f"Current coverage stays at its last value: {listing(held)}.")
     items.append(
         f"Scenarios begin in {plan.start} and, unless they say otherwise, reach their goals in a"
-        f" straight line by {plan.by}. WHO sets no goal for antivirals; the usual scenarios take"
-        f" 90%. Costs and DALYs are discounted at {percent(plan.discount, 3)} a year."
+        f" straight line by {plan.by}. The usual scenarios take 90% as the goal for"
+        f" antivirals. Costs and DALYs are discounted at {percent(plan.discount, 3)} a year."
     )
     items.append(
         f"Beyond its sampling error, a figure may differ from the model by"
@@ -91,9 +91,9 @@ def _rates(found: Projection) -> Table:
             ]
         )
     caption = (
-        "Rates are per year, and a is age. Imperial is mrc-ide/icl-hbv (de Villiers et al. 2021, doi"
-        " 10.1038/s41467-021-26475-6), and Burnet is Burnet-Modelling/burnet-hbv. The figures were"
-        " read in those repositories, not in the papers behind them."
+        "Rates are per year, and a is age. Imperial is mrc-ide/icl-hbv (de Villiers et al. 2021,"
+        " doi 10.1038/s41467-021-26475-6), and Burnet is Burnet-Modelling/burnet-hbv. The figures"
+        " were read in those repositories, not in the papers behind them."
     )
     return Table(["Rate", "Value and range", "After the fit", "Source"], rows, caption)
 
