@@ -103,6 +103,20 @@ def read_economics(section: Section, reader: Reader) -> Economics:
         discount=discount,
         cost=reader.formula(_required(section, "cost").body),
         burden=reader.formula(_required(section, "burden").body),
+        strategies=_strategies(lines["strategies"]) if "strategies" in lines else (),
         note=" ".join(section.notes()),
         places=FrozenDict((key, span(line.body)) for key, line in lines.items()),
     )
+
+
+def _strategies(line: Statement) -> tuple[str, ...]:
+    """A scenario's name, such as `high-coverage`, may be several tokens."""
+    parts = split_at(line.body, ",", ";")
+    names = tuple("".join(token.text for token in part) for part in parts)
+    if not all(names) or len(set(names)) < max(2, len(names)):
+        raise InputError(
+            "the strategies are two or more scenarios, each named once",
+            "Write strategies: base, vaccination",
+            span(line.body),
+        )
+    return names

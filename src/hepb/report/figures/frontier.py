@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from hepb.report.blocks import digits
-from hepb.report.figures.style import COLOURS, GREY, line_style, literal, new_figure
+from hepb.report.figures.style import GREY, line_style, literal, new_figure
 from hepb.studies.economics.appraisal import Acceptability, Appraisal
 
 if TYPE_CHECKING:
@@ -32,7 +32,7 @@ def _name(text: str) -> str:
 
 
 def _mark(index: int) -> dict[str, Any]:
-    return {"color": COLOURS[index % len(COLOURS)], "marker": _MARKERS[index % len(_MARKERS)]}
+    return {**line_style(index), "linestyle": "", "marker": _MARKERS[index % len(_MARKERS)]}
 
 
 def frontier_figure(found: Appraisal, cost: str, effect: str, note: str) -> "Figure":
@@ -42,8 +42,9 @@ def frontier_figure(found: Appraisal, cost: str, effect: str, note: str) -> "Fig
     ax.plot([s.effect for s in line], [s.cost for s in line], color=GREY, linewidth=1.2)
     named = len(found.strategies) <= MOST_NAMED
     for i, s in enumerate(found.strategies):
-        style = _mark(i if named else 0) | ({} if s.on_frontier else {"markerfacecolor": "white"})
-        ax.plot(s.effect, s.cost, linestyle="", markersize=7, label=_name(s.name), **style)
+        style = _mark(i if named else 0)
+        style["markerfacecolor"] = style["color"] if s.on_frontier else "white"
+        ax.plot(s.effect, s.cost, markersize=7, label=_name(s.name), **style)
     span = line[-1].effect - line[0].effect
     for low, high in pairwise(line):
         if high.icer is not None and high.effect - low.effect > span / 50:
@@ -63,7 +64,7 @@ def plane_figure(found: Appraisal, cost: str, effect: str, note: str) -> "Figure
     ax = figure.add_subplot()
     x, y = (values - values[:, :1] for values in (found.effects, found.costs))
     for i, s in enumerate(found.strategies):
-        style = _mark(i) | {"linestyle": ""}
+        style = _mark(i)
         if i:
             dots = x[:_MOST_DOTS, i], y[:_MOST_DOTS, i]
             ax.plot(*dots, markersize=2.5, markeredgewidth=0, alpha=0.35, rasterized=True, **style)

@@ -44,7 +44,7 @@ def answer(found: Appraisal, words: Wording) -> Answer:
     for strategy in found.frontier:
         steps.setdefault(strategy.effect, []).append(strategy)
     (cheapest, _), *rest = [(" or ".join(s.name for s in g), g[0].icer) for g in steps.values()]
-    sentences = [f"{cheapest} costs least" + ("." if rest else ", and nothing achieves more.")]
+    sentences = [f"The cheapest is {cheapest}" + ("." if rest else ", and nothing achieves more.")]
     for name, icer in rest[:_MOST_STEPS]:
         sentences.append(f"Moving on to {name} costs {digits(icer or 0, 4)} for each {words.unit}.")
     if len(rest) > _MOST_STEPS:
@@ -165,13 +165,17 @@ def appraisal_data(found: Appraisal) -> dict[str, Any]:
     }
 
 
-def appraisal_sheets(found: Appraisal, words: Wording) -> dict[str, Sheet]:
-    """`strategies`, and with draws `acceptability` and `draws`."""
-    strategies, names = found.strategies, [s.name for s in found.strategies]
+def noted(columns: Mapping[str, Any], note: str) -> Sheet:
+    """A table with the note in a last column, so that it travels with the numbers."""
+    cells = [note] + [""] * (len(next(iter(columns.values()))) - 1)
+    return {**columns, "please note" if "note" in columns else "note": cells} if note else columns
 
-    def noted(columns: dict[str, Any]) -> Sheet:
-        count = len(next(iter(columns.values())))
-        return columns | ({"note": [words.note] + [""] * (count - 1)} if words.note else {})
+
+def appraisal_sheets(
+    found: Appraisal, words: Wording, more: Sheet | None = None
+) -> dict[str, Sheet]:
+    """`strategies`, with `more` columns; and with draws, `acceptability` and `draws`."""
+    strategies, names = found.strategies, [s.name for s in found.strategies]
 
     sheets: dict[str, dict[str, Any]] = {
         "strategies": {
@@ -181,6 +185,7 @@ def appraisal_sheets(found: Appraisal, words: Wording) -> dict[str, Sheet]:
             "on_frontier": [s.on_frontier for s in strategies],
             "icer": [s.icer for s in strategies],
             "verdict": [verdict(s) for s in strategies],
+            **(more or {}),
         }
     }
     if curves := found.acceptability:
@@ -192,4 +197,4 @@ def appraisal_sheets(found: Appraisal, words: Wording) -> dict[str, Sheet]:
             "cost": found.costs.ravel(),
             "effect": found.effects.ravel(),
         }
-    return {name: noted(columns) for name, columns in sheets.items()}
+    return {name: noted(columns, words.note) for name, columns in sheets.items()}
