@@ -16,7 +16,7 @@ def best_of(function, repeats=3):
     return min(times)
 
 
-def whole_process(*arguments, repeats=3, env=None):
+def whole_process(*arguments, repeats=3, env=None, status=0):
     """The shortest time of `python ARGUMENTS` in seconds, and its peak memory in MB.
 
     Memory is NaN on Windows, which has no wait4.
@@ -31,10 +31,10 @@ def whole_process(*arguments, repeats=3, env=None):
             env={**os.environ, **(env or {})},
         )
         if hasattr(os, "wait4"):
-            _, status, usage = os.wait4(process.pid, 0)
-            process.returncode = os.waitstatus_to_exitcode(status)
+            _, code, usage = os.wait4(process.pid, 0)
+            process.returncode = os.waitstatus_to_exitcode(code)
             peaks.append(usage.ru_maxrss / (1e6 if sys.platform == "darwin" else 1e3))
-        if process.wait() not in (0, 1):
+        if process.wait() != status:
             raise RuntimeError(f"{arguments} ended with status {process.returncode}")
 
     return best_of(once, repeats), max(peaks, default=float("nan"))

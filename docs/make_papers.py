@@ -10,7 +10,8 @@ INTRODUCTION = """# What reproduces in the source papers
 This page is written by `python docs/make_papers.py`, from `hepb verify` on each built-in model.
 A result that *differs* does not follow from the printed equations and values, as the built-in file
 reads them. The papers were read as text converted from PDF, so a slip may be the conversion's.
-[Check a paper](check-a-paper.md) explains the verdicts; `hepb verify NAME` also offers possible causes.
+[Check a paper](check-a-paper.md) explains the verdicts.
+`hepb verify NAME` also offers possible causes.
 """
 
 
@@ -18,8 +19,8 @@ def shown(value):
     return f"{value:.6g}" if isinstance(value, float) else value
 
 
-def section(name, model):
-    claims = hepb.verify(model).claims
+def section(name, verification):
+    model, claims = verification.model, verification.claims
     counts = Counter(claim.verdict for claim in claims)
     yield f"## `{name}`\n\n{model.source}.\n"
     yield "".join(f"- {note}\n" for note in model.notes)
@@ -36,13 +37,14 @@ def section(name, model):
         for claim in differing:
             text = f"`{claim.text}`"
             if claim.is_formula:
-                text = f"the formula for `{claim.text.partition(' =')[0]}`, which gives {shown(claim.printed)}"
+                subject = claim.text.partition(" =")[0]
+                text = f"the formula for `{subject}`, which gives {shown(claim.printed)}"
             rows.append(f"| {claim.label} | {claim.scenario} | {text} | {shown(claim.computed)} |")
         yield "\n".join(rows) + "\n"
 
 
-def page():
-    papers = {name: model for name, model in hepb.models().items() if model.claims}
+def page(verified=lambda name: hepb.verify(hepb.load(name))):
+    papers = {name: verified(name) for name, model in hepb.models().items() if model.claims}
     return "\n".join([INTRODUCTION, *(part for item in papers.items() for part in section(*item))])
 
 

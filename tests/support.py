@@ -1,7 +1,9 @@
 """What tests need from outside the package, and a way to run a command."""
 
 import json
+import math
 import os
+import re
 import shutil
 from pathlib import Path
 
@@ -53,3 +55,9 @@ def run_json(*arguments, status=0):
         raise AssertionError(f"JSON holds {constant}")
 
     return json.loads(run(*arguments, "--json", status=status).stdout, parse_constant=refuse)
+
+
+def value_of(formula, values):
+    """A formula of the model language, by plain Python and so apart from the code under test."""
+    source = re.sub(r"(?<![\w.])[A-Za-z]\w*", lambda m: f"v[{m[0]!r}]", formula).replace("^", "**")
+    return eval(source, {"v": {"sqrt": math.sqrt, "max": max, **values}})  # noqa: S307

@@ -6,9 +6,12 @@ import pytest
 from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 from scipy.optimize import brentq
+from support import value_of
 
 import hepb
+from hepb.analysis.facts import Facts
 from hepb.analysis.many import Explorer
+from hepb.analysis.roots import endemic_roots
 from hepb.model.printing import to_text
 
 
@@ -161,7 +164,8 @@ def test_changing_rates_get_a_plain_statement_and_can_be_held():
 
 def test_a_population_that_grows_under_mass_action_has_no_r0():
     result = analyze(
-        "S' = b(S + I) - dS - βSI\nI' = βSI - (d + γ)I\nb = 2, d = 1, β = 1, γ = 3\nS(0) = 7, I(0) = 1"
+        "S' = b(S + I) - dS - βSI\nI' = βSI - (d + γ)I\nb = 2, d = 1, β = 1, γ = 3\n"
+        "S(0) = 7, I(0) = 1"
     )
     assert result.r0.value is None
     assert any("one case causes 2 others" in warning for warning in result.warnings)
@@ -178,7 +182,7 @@ def test_unused_parameters_and_draining_terms_are_reported():
 
 
 def test_a_term_that_is_no_inflow_is_refused_as_a_new_infection():
-    with pytest.raises(hepb.InputError, match="not an inflow.*\n.*\n.*\nChoose from `β S I`"):
+    with pytest.raises(hepb.InputError, match=r"not an inflow.*\n.*\n.*\nChoose from `β S I`"):
         analyze(cases.OPEN_SIR + "new infections: γ I")
 
 
@@ -235,24 +239,37 @@ def random_models(draw):
 
 
 def flow_rates(model, state):
-    """The right-hand side by plain Python, apart from the code under test."""
     known = {**model.values, **state, "N": sum(state.values())}
-    return np.array([eval(to_text(expr), known) for expr in model.equations.values()])  # noqa: S307
+    return np.array([value_of(to_text(expr), known) for expr in model.equations.values()])
 
 
-@settings(max_examples=20)
-@given(random_models())
-def test_r0_exceeds_one_exactly_when_infection_can_invade(model):
-    result = hepb.analyze(model)
-    healthy = dict(result.equilibria[0].state)
+def growth_of_infection(model, healthy):
     columns = [flow_rates(model, {**healthy, s: 1e-20j}).imag * 1e20 for s in model.infected]
     rows = [model.states.index(s) for s in model.infected]
-    growth = np.linalg.eigvals(np.transpose(columns)[rows]).real.max()
-    assert abs(growth) < 1e-9 or (result.r0.value > 1) == (growth > 0)
-    for equilibrium in result.equilibria:
-        assert flow_rates(model, dict(equilibrium.state)) == pytest.approx(0, abs=1e-8)
+    return np.linalg.eigvals(np.transpose(columns)[rows]).real.max()
+
+
+@settings(max_examples=60)
+@given(random_models())
+def test_r0_exceeds_one_exactly_when_infection_can_invade(model):
+    found = Facts(model).invasion
+    growth = growth_of_infection(model, dict(zip(model.states, found.state, strict=True)))
+    assert abs(growth) < 1e-9 or (found.value > 1) == (growth > 0)
+
+
+@settings(max_examples=15)
+@given(random_models())
+def test_equilibria_are_at_rest_and_indices_match_differences(model):
+    facts = Facts(model)
     # Where births just replace the exits, R0 jumps from one definition to the other.
-    assume(not any("M-matrix" in warning for warning in result.warnings))
-    for name, index in list(result.sensitivity.items())[::3]:
-        low, high = Explorer(model).r0({name: model.values[name] * np.array([1 - 1e-6, 1 + 1e-6])})
-        assert index == pytest.approx((high - low) / (2e-6 * result.r0.value), rel=1e-4, abs=1e-6)
+    assume(not facts.invasion.warnings)
+    for x in [facts.invasion.state, *endemic_roots(facts.system).states]:
+        assert flow_rates(model, dict(zip(model.states, x, strict=True))) == pytest.approx(
+            0, abs=1e-8
+        )
+    explorer = Explorer(model)
+    for name, index in facts.indices.items():
+        low, high = explorer.r0({name: model.values[name] * np.array([1 - 1e-6, 1 + 1e-6])})
+        assert index == pytest.approx(
+            (high - low) / (2e-6 * facts.invasion.value), rel=1e-4, abs=1e-6
+        )

@@ -2,6 +2,7 @@ from functools import cache
 
 import cases
 import pytest
+from support import ROOT
 
 import hepb
 
@@ -58,22 +59,27 @@ def test_a_claim_may_be_about_either_of_two_endemic_states():
 
 
 @cache
+def verified(name):
+    return hepb.verify(hepb.load(name))
+
+
 def differing(name):
-    return [claim for claim in hepb.verify(hepb.load(name)).claims if claim.verdict == "differs"]
+    return [claim for claim in verified(name).claims if claim.verdict == "differs"]
 
 
 MISTAKES = {
-    "sacr": "R0 = θΛσ/((v + μ0)(μ0 + ρ1 + σ)(μ0 + μ1 + ρ1; A(0.1) = 23.557; R(100) = 134.316; index η; "
-    "index ρ2 > 0; endemic stable if R0 < 1; S(0.1) = 94; A(0.1) = 35; C(0.1) = 29; R(0.1) = 21",
+    "sacr": "R0 = θΛσ/((v + μ0)(μ0 + ρ1 + σ)(μ0 + μ1 + ρ1; A(0.1) = 23.557; R(100) = 134.316; "
+    "index η; index ρ2 > 0; endemic stable if R0 < 1; S(0.1) = 94; "
+    "A(0.1) = 35; C(0.1) = 29; R(0.1) = 21",
     "mseicr": "disease-free S = top; index u1 =; index u2 =; index P =; endemic C = 0.01204; "
     "endemic S = 0.16671; endemic E = 0.00301 when c = 0.1; endemic I = 0.00450 when c = 0.1; "
     "endemic C = 0.01051; endemic R = 0.67474",
     "seitr": "R0 = 1.0135 when; endemic R",
     "seitr-ambon": "",
     "two-dose": "disease-free V2; endemic A; R0 = 0.669",
-    "vertical": "R0 = βc; R0 = 0.79; index μ ; index π; index μ_c; index δ_a; index γ_a; index b; index ε; "
-    "index η; index α; R0 = βc; R0 = 1.59; endemic S_a; endemic I_a; endemic S_c; endemic U_c; "
-    "endemic I_c; endemic V_c",
+    "vertical": "R0 = βc; R0 = 0.79; index μ ; index π; index μ_c; index δ_a; index γ_a; "
+    "index b; index ε; index η; index α; R0 = βc; R0 = 1.59; endemic S_a; endemic I_a; "
+    "endemic S_c; endemic U_c; endemic I_c; endemic V_c",
 }
 
 
@@ -105,8 +111,6 @@ def test_the_printed_formula_of_vertical_gives_the_recomputed_number():
 
 
 def test_the_docs_page_is_what_verify_gives():
-    from support import ROOT
-
     namespace = {"__name__": "papers"}
     exec((ROOT / "docs" / "make_papers.py").read_text(encoding="utf-8"), namespace)  # noqa: S102
-    assert (ROOT / "docs" / "papers.md").read_text(encoding="utf-8") == namespace["page"]()
+    assert (ROOT / "docs" / "papers.md").read_text(encoding="utf-8") == namespace["page"](verified)

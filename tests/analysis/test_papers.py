@@ -4,6 +4,7 @@ from functools import cache
 
 import pytest
 import sympy
+from support import value_of
 
 import hepb
 
@@ -37,7 +38,7 @@ def printed(text):
 def test_r0_and_its_formula_give_the_recomputed_value(name, scenario, values, r0):
     result = analysis(name, scenario, **values)
     assert result.r0.value == printed(r0)
-    assert eval(result.r0.formula.replace("^", "**"), dict(result.model.values)) == printed(r0)  # noqa: S307
+    assert value_of(result.r0.formula, result.model.values) == printed(r0)
     assert result.equilibria_complete
     assert [e.stable for e in result.equilibria] == ([False, True] if float(r0) > 1 else [True])
 
@@ -87,13 +88,7 @@ def test_equilibria_and_their_formulas_give_the_recomputed_states(
     assert list(found.state.values()) == [printed(text) for text in state.split()]
     known = dict(result.model.values)
     for compartment, formula in found.formulas.items():
-        known[compartment] = eval(
-            formula.replace("^", "**")
-            .replace("lambda*", "L*")
-            .replace("lambda ", "L ")
-            .replace("lambda)", "L)"),
-            {**known, "L": known.get("lambda")},
-        )
+        known[compartment] = value_of(formula, known)
     assert {s: known[s] for s in found.state} == pytest.approx(dict(found.state))
 
 

@@ -61,9 +61,14 @@ def test_backward_case():
 
 def test_hopf_case():
     result = hepb.bifurcate(hepb.parse(cases.HOPF), "b", 0.001, 0.1)
-    (hopf,) = [point for point in result.points if point.kind == "hopf"]
+    hopf, second, fold = result.points
+    assert [point.kind for point in result.points] == ["hopf", "hopf", "fold"]
     assert hopf.value == pytest.approx(0.02208923, abs=5e-9)
     assert list(hopf.state.values()) == pytest.approx([195.380, 0.041037, 4.16831], rel=2e-5)
+    # The upper state is stable again just before the fold, as its exact equilibria confirm.
+    for b, stable in ((second.value - 1e-7, False), ((second.value + fold.value) / 2, True)):
+        found = hepb.analyze(hepb.parse(cases.HOPF).with_values(b=b), quick=True)
+        assert found.equilibria[-1].stable is stable
 
 
 def test_sir_coefficients_are_those_of_the_centre_manifold():
@@ -89,7 +94,9 @@ def test_a_second_strain_invades_where_its_growth_rate_passes_zero():
 
 def test_sweep_gives_table_3_of_mseicr():
     result = hepb.sweep(hepb.load("mseicr"), {"u1": [0.07, 0.1, 0.15, 0.2, 0.3]})
-    assert result.r0 == pytest.approx([1.8751, 1.5281, 1.1678, 0.9451, 0.6841], abs=5e-5)
+    equation_9 = 1.4393140275 * (0.0621 + 0.11) / (0.0621 + result.values["u1"])
+    assert result.r0 == pytest.approx(equation_9)
+    assert list(result.r0.round(4)[[0, 1, 3, 4]]) == [1.8751, 1.5281, 0.9451, 0.6841]
     assert result.outcomes.endemic[:3, 4] == pytest.approx([0.01581, 0.01171, 0.00487], abs=1e-5)
     assert list(result.outcomes.disease_free_stable) == [0, 0, 0, 1, 1]
 

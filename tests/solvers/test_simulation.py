@@ -118,7 +118,7 @@ def test_an_empty_population_in_a_divisor_is_located():
 
 
 def test_a_chattering_switch_ends_with_a_message():
-    with pytest.raises(hepb.ComputationError, match="no progress|blows up"):
+    with pytest.raises(hepb.ComputationError, match=r"no progress|blows up"):
         hepb.simulate(hepb.parse("x' = if(x > 1, -1, 1)\nx(0) = 0"), [5])
 
 

@@ -33,11 +33,14 @@ from hepb.solvers.simulation import checked_times
 from hepb.solvers.single import check_start
 
 
-def analyze(model: Model, *, at: float | None = None, until: float | None = None) -> Analysis:
+def analyze(
+    model: Model, *, at: float | None = None, until: float | None = None, quick: bool = False
+) -> Analysis:
     """Checks, R0, equilibria, stability, sensitivity and thresholds.
 
     If the rates change in time, `at` holds them at their values at that time. `until` ends
-    the run that the report draws; by default it lasts until the infection has settled.
+    the run that the report draws; by default it lasts until the infection has settled. `quick`
+    leaves out formulas and thresholds.
     """
     if at is not None and not math.isfinite(at):
         raise InputError(f"the time cannot be {at}", "Give a finite number.")
@@ -68,12 +71,12 @@ def analyze(model: Model, *, at: float | None = None, until: float | None = None
         family=system.has_family,
         until=until,
     )
-    return _Analyst(held, system).complete(basics)
+    return _Analyst(held, system, quick).complete(basics)
 
 
 class _Analyst:
-    def __init__(self, model: Model, system: System) -> None:
-        self.model, self.system = model, system
+    def __init__(self, model: Model, system: System, quick: bool) -> None:
+        self.model, self.system, self.quick = model, system, quick
         self.symbols = Symbols(system)
         self.standing: Mapping[str, Expr] = {}
         self.r0: Expr | None = None
@@ -170,13 +173,13 @@ class _Analyst:
         n, values = len(self.model.states), self.model.values
         lowering = [name for name, slope in derivatives.items() if slope < 0]
         lowering.sort(key=lambda name: derivatives[name] * values[name])
-        explorer = Explorer(self.model, self.system)
-        for name in lowering[: 20 if n <= 20 else 3 if n <= 100 else 0]:
+        explorer = Explorer(self.model, self.system, patient=n <= 8)
+        for name in lowering[: 0 if self.quick else 20 if n <= 20 else 3 if n <= 100 else 0]:
             yield threshold_of(explorer, found, self.symbols, self.r0, name)
 
     def _forms(self, steady: Steady | None, state: Array) -> Mapping[str, Expr]:
         with suppress(NoClosedForm, InputError):
-            if steady:
+            if steady and not self.quick:
                 return closed_form(self.symbols, steady, state, None if steady.empty else self.r0)
         return {}
 
@@ -184,14 +187,22 @@ class _Analyst:
         self, x: Array, forms: Mapping[str, Expr], standing: Mapping[str, Expr] | None = None
     ) -> Equilibrium:
         healthy = not x[self.system.sick].any()
-        shown = (standing or {}) if healthy else forms
+        shown = None if self.quick else (standing or {}) if healthy else forms
         linear = linearise(self.symbols, x, shown, disease_free=healthy, r0=self.r0)
         eigenvalues, stable = spectrum(linear.jacobian)
+        state = dict(zip(self.system.model.states, x.tolist(), strict=True))
+        parts = {name: own.values() for name, own in self.model.strata.items()}
+        totals = {
+            n: sum(map(state.__getitem__, own))
+            for n, own in parts.items()
+            if state.keys() >= {*own}
+        }
         return Equilibrium(
             "disease-free" if healthy else "endemic",
-            FrozenDict(zip(self.system.model.states, x.tolist(), strict=True)),
+            FrozenDict(state),
             stable,
             tuple(eigenvalues.tolist()),
+            FrozenDict(totals),
             FrozenDict((state, self._in_parameters(form)) for state, form in forms.items()),
             FrozenDict(forms),
             linear,

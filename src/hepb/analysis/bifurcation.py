@@ -85,7 +85,7 @@ def bifurcate(
         )
     if len(model.states) > _MOST_STATES:
         raise InputError(
-            f"{len(model.states)} compartments are more than the {_MOST_STATES} that can be followed",
+            f"{len(model.states)} compartments are more than the limit of {_MOST_STATES}",
             "Use `hepb sweep` for a model of this size.",
         )
     # An irregular point, so that no coincidence of values is taken for the model's structure.

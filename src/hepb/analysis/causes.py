@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
+from functools import partial
 
 from hepb.analysis.facts import Facts, Undefined, printed_value
 from hepb.model.expr import Expr, Name, Op, add, div, mul, neg, size, unsigned
@@ -48,9 +49,7 @@ def value_causes(
     ranked = []
     for name in order if claim.subject == "R0" else order[:3]:
         with suppress(Undefined):
-            root = _solve(
-                lambda v, n=name: computed(n, v), model.values[name], now, slopes[name], printed
-            )  # type: ignore[misc]
+            root = _solve(partial(computed, name), model.values[name], now, slopes[name], printed)
             for digits in range(1, _ROUND_DIGITS + 1):
                 value = float(f"{root:.{digits}g}")
                 # A value this far from the root cannot agree, so spare the computation.

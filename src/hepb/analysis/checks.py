@@ -97,9 +97,7 @@ def _positivity(model: Model, compartments: tuple[str, ...]) -> Iterator[Check]:
     y *= np.where(random.random((count, n)) < 0.5, 1e-9, 1)
     times = model.start_time + 10 ** random.uniform(-2, 3.5, count)
     p, culprits = parameter_array(model), []
-    # A definition such as S = 1 - I - V is a compartment too, and bounds the others.
-    linear = Terms(model).degree
-    remainders = program_of(model, [Name(n) for n in model.definitions if linear(Name(n)) == 1])
+    remainders = program_of(model, Terms(model).sums())
     terms = {s: expand(model.equations[s], model.varying) for s in compartments}
     for i, state in enumerate(compartments):
         # A term with the state as a factor vanishes with it, and a plain inflow is never negative.

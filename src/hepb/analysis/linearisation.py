@@ -51,17 +51,24 @@ class Linearisation:
 def linearise(
     symbols: Symbols,
     state: Array,
-    forms: Mapping[str, Expr],
+    forms: Mapping[str, Expr] | None,
     *,
     disease_free: bool,
     r0: Expr | None,
 ) -> Linearisation:
-    """`forms` are the equilibrium's formulas; if disease-free, what stands for its states."""
+    """`forms` are the equilibrium's formulas; if disease-free, what stands for its states.
+
+    With None, only numbers are computed.
+    """
     system = symbols.system
     states = tuple(system.model.states[i] for i in system.whole.kept)
     jacobian = system.whole.reduce(system.rates.jacobian(0, state, system.p))
     formulas, entries = None, dict[str, Expr]()
-    if len(system.model.states) <= _MOST_STATES and np.isfinite(jacobian).all():
+    if (
+        forms is not None
+        and len(system.model.states) <= _MOST_STATES
+        and np.isfinite(jacobian).all()
+    ):
         with suppress(NoClosedForm, InputError):
             formulas, entries = _formulas(symbols, state, forms, disease_free, jacobian)
     pattern = (

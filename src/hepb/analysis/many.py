@@ -12,7 +12,7 @@ from hepb.analysis.generation import NoR0, invasion, reproduction_numbers
 from hepb.analysis.newton import newton
 from hepb.analysis.roots import endemic_roots, seeded
 from hepb.analysis.stability import stable_each
-from hepb.analysis.system import System, system_of
+from hepb.analysis.system import Steady, System, system_of
 from hepb.analysis.totals import typical_size
 from hepb.model.errors import HepbError
 from hepb.model.model import Model
@@ -43,13 +43,18 @@ class Explorer:
 
     `varied` maps parameter names to arrays of one length. States are in the order of `states`:
     the model's without its counters, and in proportions if `system.growth` is set.
+    Where Newton's method fails, a `patient` explorer makes the full search of `analyze`.
     Raises InputError if the rates change in time.
     """
 
     def __init__(
-        self, model: Model, system: System | None = None, progress: Progress | None = None
+        self,
+        model: Model,
+        system: System | None = None,
+        progress: Progress | None = None,
+        patient: bool = True,
     ) -> None:
-        self.model, self.progress = model, progress
+        self.model, self.progress, self.patient = model, progress, patient
         self.system = system or system_of(model)
         self.states = self.system.model.states
 
@@ -90,15 +95,16 @@ class Explorer:
         if self._anchor is not None:
             x = newton(system.healthy.program, np.broadcast_to(self._anchor, x.shape), p)
         x[:, system.sick] = 0
-        odd = ~self._is_steady(x, p)
-        if not self._linear:
-            odd |= stable_each(system.healthy.reduce(system.rates.jacobian(0, x, p))) != 1
-            odd |= ~x.any(axis=1)
+        if (odd := self._is_odd(system.healthy, x, p)).any() and not system.healthy.is_linear:
+            starts = np.full(x[odd].shape, typical_size(system.model) / len(self.states))
+            starts[:, system.sick] = 0
+            x[odd] = newton(system.healthy.program, starts, p[odd], positive=True)
+            odd[odd] = self._is_odd(system.healthy, x[odd], p[odd])
         x[odd | (x < 0).any(axis=1)] = np.nan
         r0 = reproduction_numbers(system, x, p)
         r0[np.isnan(x[:, 0])] = np.nan
         changed = []
-        for row in np.flatnonzero(odd).tolist():
+        for row in np.flatnonzero(odd).tolist() if self.patient else ():
             try:
                 own = self._system_at(p[row])
                 changed += [row] * (len(own.whole.totals) != len(system.whole.totals))
@@ -110,16 +116,13 @@ class Explorer:
                 x[row] = found.state
         return x, r0, changed
 
-    @cached_property
-    def _linear(self) -> bool:
-        """Whether the model is linear without infection, so that Newton's root is the only one."""
-        system = self.system
-        if system.healthy is None or not len(system.healthy.kept):
-            return True
-        x = typical_size(system.model) * np.random.default_rng(0).random((2, len(self.states)))
-        x[:, system.sick] = 0
-        first, second = system.healthy.reduce(system.rates.jacobian(0, x, 1.1 * system.p + 0.01))
-        return bool(np.allclose(first, second, rtol=1e-12, atol=0))
+    def _is_odd(self, healthy: Steady, x: Array, p: Array) -> Array:
+        """Whether Newton's root may not be the disease-free state that `analyze` would take."""
+        odd = ~self._is_steady(x, p)
+        if not healthy.is_linear:
+            odd |= stable_each(healthy.reduce(self.system.rates.jacobian(0, x, p))) != 1
+            odd |= ~x.any(axis=1) | (x < 0).any(axis=1)
+        return odd
 
     def _is_steady(self, x: Array, p: Array) -> Array:
         """A total that is conserved only at the base values leaves one true rate unsolved."""
@@ -150,7 +153,11 @@ class Explorer:
         endemic, stable, count = self._pick(found, p, centres)
         # Above the threshold there is usually an endemic state, so a miss gets the full search.
         doubtful = np.flatnonzero(thorough | ((r0 > 1 + 1e-9) & (stable != 1) & (count < 1)))
-        for row in [] if system.has_family else sorted(set(doubtful.tolist()) - set(changed)):
+        for row in (
+            []
+            if system.has_family or not self.patient
+            else sorted(set(doubtful.tolist()) - set(changed))
+        ):
             with suppress(HepbError):
                 roots = endemic_roots(self._system_at(p[row]), centres[row]).states
                 if len(roots) and roots.shape[1] == len(self.states):

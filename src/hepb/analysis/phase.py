@@ -12,10 +12,11 @@ from hepb.analysis.stability import spectrum
 from hepb.analysis.system import System, changes_in_time, system_of
 from hepb.model.errors import ComputationError, InputError
 from hepb.model.frozen import FrozenDict
+from hepb.model.infection import Terms
 from hepb.model.model import Model
 from hepb.model.result import Result
 from hepb.solvers.horizon import settling_time
-from hepb.solvers.program import Array
+from hepb.solvers.program import Array, parameter_array, program_of
 from hepb.solvers.simulation import checked_times
 from hepb.solvers.single import integrate
 
@@ -84,7 +85,10 @@ def phase(
     top = 1.15 * np.vstack([first[:, columns], steady[:, columns]]).max(axis=0)
     top = np.where(top > 0, top, 1)
     runs, failed = [first[:, columns]], 0
+    remainders, p = program_of(lifted, Terms(lifted).sums()), parameter_array(lifted)
     for start in _starts(system, first[0], columns, top):
+        for _ in range(30):
+            start[columns] *= 0.95 if (remainders(0, start, p) < 0).any() else 1
         try:
             runs.append(integrate(lifted, t, rtol=1e-8, start=start).states[:, columns])
         except (ComputationError, InputError):

@@ -6,10 +6,14 @@ import numpy as np
 
 from hepb.analysis.compact import simplified
 from hepb.analysis.totals import sample_rates
-from hepb.model.expr import ONE, ZERO, Expr, Name, add, div, mul, neg, sub, substitute
+from hepb.model.expr import ONE, ZERO, Expr, Name, add, div, mul, neg, size, sub, substitute
 from hepb.model.model import Model
+from hepb.model.names import unused_name
 from hepb.model.terms import Fingerprints, collect, expand
 from hepb.solvers.program import parameter_array, program_of
+
+# A growth rate longer than this gets a name, and is not multiplied out in every equation.
+_SHORT = 8
 
 
 def is_scale_free(model: Model) -> bool:
@@ -44,6 +48,9 @@ def in_proportions(model: Model, spare: str) -> tuple[Model, Expr]:
     rest = sub(ONE, add(*(Name(state) for state in model.states if state != spare)))
     growth = simplified(substitute(substitute(growth, ones), {spare: rest}), model.constants)
     equations = {}
+    if size(growth) > _SHORT:
+        name = unused_name("growth", {*model.states, *model.parameters, *definitions})
+        definitions[name], growth = growth, Name(name)
     for state, rate in rates.items():
         terms = expand(sub(rate, mul(growth, Name(state))), model.varying)
         merged = expand(collect(terms), model.varying)

@@ -41,14 +41,16 @@ class ReproductionNumber:
 class Equilibrium:
     """`stable` is None if the linearisation cannot decide. Conserved totals are removed first.
 
-    `formulas` is empty if no closed form was found. Each is in the model language, in parameters
-    and in the states before it.
+    `totals` adds up each compartment over the strata, if there are any. `formulas` is empty if
+    no closed form was found. Each is in the model language, in parameters and in the states
+    before it.
     """
 
     kind: Literal["disease-free", "endemic"]
     state: Mapping[str, float]
     stable: bool | None
     eigenvalues: tuple[complex, ...]
+    totals: Mapping[str, float]
     formulas: Mapping[str, str] = field(repr=False)
     forms: Mapping[str, Expr] = field(repr=False)
     linearisation: Linearisation = field(repr=False)
@@ -85,6 +87,39 @@ class Analysis(Result):
     index_formulas: Mapping[str, Expr] = field(default_factory=FrozenDict, repr=False)
     endemic_forms: Mapping[str, Expr] = field(default_factory=FrozenDict, repr=False)
     until: float | None = field(default=None, repr=False)
+
+    @property
+    def verdict(self) -> str:
+        """What R0 and the equilibria mean, in a sentence."""
+        endemic = [e for e in self.equilibria if e.kind == "endemic"]
+        stable = any(e.stable for e in endemic)
+        if (value := self.r0.value) is None:
+            return f"{self.r0.reason}{' The infection settles at a stable endemic state.' * stable}"
+        if abs(value - 1) < 1e-11:
+            return "The model is at the threshold." + " A large outbreak can persist." * stable
+        if value == 0:
+            return "No one can be infected at the disease-free state."
+        if value < 1 and stable:
+            return "A few cases die out, but a large outbreak persists: there is a stable endemic state."
+        if value < 1 and endemic:
+            return "A few cases die out, but endemic states exist, so a large outbreak may persist."
+        if value < 1:
+            share = "The infected share of the population" if self.proportions else "The infection"
+            if self.equilibria_complete:
+                return f"{share} dies out." if not self.proportions else f"{share} falls to zero."
+            return "A few cases die out, and a numerical search found no endemic state."
+        if stable:
+            return "The infection persists."
+        if endemic:
+            return "The infection spreads, but no endemic state is stable, so it may come in waves."
+        if self.family:
+            return "An outbreak spreads. With no endemic state to settle at, it then burns out."
+        none = (
+            "There is no endemic equilibrium"
+            if self.equilibria_complete
+            else "No endemic state was found"
+        )
+        return f"The infection spreads. {none}; simulate to see where it leads."
 
     @cached_property
     def trajectory(self) -> Simulation | str:

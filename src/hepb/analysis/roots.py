@@ -7,16 +7,18 @@ import numpy as np
 from hepb.analysis.algebra import Budget, NoClosedForm, Ratio, Ring, atoms
 from hepb.analysis.elimination import nonnegative_roots
 from hepb.analysis.newton import newton
-from hepb.analysis.system import Steady, System
+from hepb.analysis.system import Steady, System, emptied
 from hepb.analysis.totals import typical_size
 from hepb.model.errors import HepbError
 from hepb.model.evaluate import evaluate
-from hepb.model.expr import ZERO, Expr, Name, names, substitute
+from hepb.model.expr import Expr, Name, names
 from hepb.model.model import Model
 from hepb.solvers.program import Array
 from hepb.solvers.single import integrate
 
 _MOST_EXACT_STATES = 130
+# With more unknowns than this, linear equations are solved in floating point.
+_FEW = 12
 
 
 @dataclass(frozen=True)
@@ -30,6 +32,10 @@ class Roots:
 def disease_free_roots(system: System) -> Roots:
     if system.healthy is None:
         return Roots(np.empty((0, len(system.model.states))), complete=bool(system.infected))
+    if len(system.healthy.kept) > _FEW and system.healthy.is_linear:
+        start = np.where(np.isin(system.model.states, system.infected), 0.0, 1.0)
+        if np.isfinite(root := newton(system.healthy.program, start[None], system.p)).all():
+            return Roots(root[(root >= 0).all(axis=1)], complete=True)
     return _roots(system, system.healthy, infected=False)
 
 
@@ -47,25 +53,13 @@ def _roots(system: System, steady: Steady, *, infected: bool, near: Array | None
     return Roots(found[np.lexsort((*found.T, found[:, system.sick].sum(axis=1)))], complete)
 
 
-def emptied(model: Model, empty: tuple[str, ...]) -> tuple[dict[str, Expr], dict[str, Expr]]:
-    """The names that vanish with these states, and what is left of the varying definitions."""
-    zeros: dict[str, Expr] = dict.fromkeys(empty, ZERO)
-    left = {}
-    for name, expr in model.definitions.items():
-        if name in model.varying:
-            left[name] = substitute(expr, zeros)
-            if left[name] == ZERO:
-                zeros[name] = left.pop(name)
-    return zeros, left
-
-
 def _exact(system: System, steady: Steady, infected: bool) -> Array:
     model = system.model
     unknowns = [state for state in model.states if state not in steady.empty]
     if len(unknowns) > _MOST_EXACT_STATES:
         raise NoClosedForm
-    zeros, definitions = emptied(model, steady.empty)
-    equations = [substitute(steady.equations[state], zeros) for state in unknowns]
+    _, definitions = emptied(model, steady.empty)
+    equations = [steady.equations[state] for state in unknowns]
     needed = model.needed_by(*equations)
     ring = Ring(map(Name, unknowns), Budget())
     known: dict[Expr, Ratio] = {}

@@ -5,8 +5,7 @@ from functools import cached_property
 
 from hepb.analysis.algebra import WORK, Budget
 from hepb.analysis.compact import Writer
-from hepb.analysis.roots import emptied
-from hepb.analysis.system import Steady, System
+from hepb.analysis.system import Steady, System, emptied
 from hepb.model.calculus import gradient
 from hepb.model.errors import InputError
 from hepb.model.evaluate import Number, evaluate

@@ -9,12 +9,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hepb.analysis.proportions import in_proportions, is_scale_free
-from hepb.analysis.totals import Total, conserved_totals, sample_rates
+from hepb.analysis.totals import Total, conserved_totals, sample_rates, typical_size
 from hepb.model.errors import InputError, listing
 from hepb.model.evaluate import evaluate
-from hepb.model.expr import ONE, TIME, ZERO, Expr, Name, add, is_op, sub, substitute, walk
+from hepb.model.expr import ONE, TIME, ZERO, Expr, Name, add, is_op, number, sub, substitute, walk
 from hepb.model.infection import Split, Terms, infer_infected, split_infections
 from hepb.model.model import Model
+from hepb.model.printing import to_text
 from hepb.solvers.program import Array, Program, parameter_array, program_of
 
 
@@ -33,7 +34,12 @@ class Steady:
     @cached_property
     def equations(self) -> dict[str, Expr]:
         pinned = {total.solved_for: sub(total.of(), value) for total, value in self.totals}
-        return {**self.model.equations, **pinned, **{state: Name(state) for state in self.empty}}
+        zeros, _ = emptied(self.model, self.empty)
+        rates = {
+            s: Name(s) if s in self.empty else substitute(e, zeros)
+            for s, e in self.model.equations.items()
+        }
+        return rates | pinned
 
     @cached_property
     def program(self) -> Program:
@@ -53,6 +59,15 @@ class Steady:
         for total, _ in self.totals:
             basis[states.index(total.solved_for)] = [-total.weights.get(s, 0) for s in states]
         return basis[:, self.kept]
+
+    @cached_property
+    def is_linear(self) -> bool:
+        """Whether the equations are linear, so that a regular root is the only one."""
+        x = typical_size(self.model) * np.random.default_rng(0).random((2, len(self.model.states)))
+        x[:, np.isin(self.model.states, self.empty)] = 0
+        p = 1.1 * parameter_array(self.model) + 0.01
+        first, second = (self.reduce(self.program.jacobian(0, point, p)) for point in x)
+        return bool(np.allclose(first, second, rtol=1e-12, atol=0))
 
     def reduce(self, jacobian: Array) -> Array:
         """The Jacobian of the free states alone."""
@@ -95,6 +110,18 @@ class System:
     def has_family(self) -> bool:
         """Whether the disease-free states form a continuum that the totals do not settle."""
         return self.healthy is not None and len(self.healthy.totals) > len(self.whole.totals)
+
+
+def emptied(model: Model, empty: tuple[str, ...]) -> tuple[dict[str, Expr], dict[str, Expr]]:
+    """The names that vanish with these states, and what is left of the varying definitions."""
+    zeros: dict[str, Expr] = dict.fromkeys(empty, ZERO)
+    left = {}
+    for name, expr in model.definitions.items():
+        if name in model.varying:
+            left[name] = substitute(expr, zeros)
+            if left[name] == ZERO:
+                zeros[name] = left.pop(name)
+    return zeros, left
 
 
 def changes_in_time(model: Model) -> bool:
@@ -140,21 +167,26 @@ def system_of(model: Model) -> System:
             {s: substitute(e, ones) for s, e in part.items()} for part in (split.new, split.births)
         )
         split = replace(split, new=new, births=births)
-        totals = [Total(dict.fromkeys(model.states, Fraction(1)), well[0])]
-        healthy_totals = [Total(dict.fromkeys(reversed(well), Fraction(1)), well[0])]
-    if (totals or healthy_totals) and not model.start and growth is None:
+        totals = conserved_totals(model, order, shares=True)
+        healthy_totals = conserved_totals(model, well, infected, shares=True) if invariant else []
+    pinned_by_start = max(len(totals), len(healthy_totals)) > (growth is not None)
+    if pinned_by_start and not model.start:
         start = _assumed_start(terms, [*totals, *healthy_totals], split.susceptible)
+        if growth is not None:
+            start = dict.fromkeys(start, number(Fraction(1, len(start))))
         model = replace(model, start=start)
-        assumed = listing(f"{s} = {getattr(v, 'name', 1)}" for s, v in start.items())
+        assumed = listing(f"{s} = {to_text(v)}" for s, v in start.items())
         warnings.append(
             f"The results depend on the start, and none is given: {assumed} is assumed."
         )
-    elif (totals or healthy_totals) and growth is None:
+    elif pinned_by_start:
         warnings += model.start_warnings()
     healthy_start = _made_susceptible(terms, model, infected)
 
     def steady(found: list[Total], start: Mapping[str, Expr], empty: tuple[str, ...]) -> Steady:
-        return Steady(model, tuple((t, ONE if growth else t.of(start)) for t in found), empty)
+        return Steady(
+            model, tuple((t, t.of(start) if pinned_by_start else ONE) for t in found), empty
+        )
 
     healthy = steady(healthy_totals, healthy_start, infected) if invariant else None
     whole = steady(totals, model.start, ())

@@ -39,26 +39,35 @@ def typical_size(model: Model) -> float:
         return 1.0
 
 
-def sample_rates(model: Model, count: int, zero: Sequence[str] = ()) -> tuple[Array, Array]:
-    """Seeded states of many sizes, with those in `zero` empty, and the rates at them."""
+def sample_rates(
+    model: Model, count: int, zero: Sequence[str] = (), shares: bool = False
+) -> tuple[Array, Array]:
+    """Seeded states of many sizes, with those in `zero` empty, and the rates at them.
+
+    With `shares`, each state adds up to 1.
+    """
     random = np.random.default_rng(0)
     sizes = typical_size(model) * 10 ** random.uniform(-3, 0.5, (count, 1))
     states = sizes * 10 ** random.uniform(-1.5, 0, (count, len(model.states)))
     states[:, np.isin(model.states, zero)] = 0
+    if shares:
+        states /= states.sum(axis=1, keepdims=True)
     knots = [float(evaluate(knot, model.constants)) for knot in timing_of(model).knots]
     edges = np.unique([model.start_time, *knots, max([model.start_time, *knots]) + 100])
     times = np.interp(random.uniform(0, len(edges) - 1, count), range(len(edges)), edges)
     return states, program_of(model)(times, states, parameter_array(model))
 
 
-def conserved_totals(model: Model, order: Sequence[str], zero: Sequence[str] = ()) -> list[Total]:
+def conserved_totals(
+    model: Model, order: Sequence[str], zero: Sequence[str] = (), shares: bool = False
+) -> list[Total]:
     """Totals of the states in `order` while those in `zero` are empty.
 
     They span the null space of the sampled rates. Each is solved for its earliest state in `order`.
     """
     if not order:
         return []
-    _, rates = sample_rates(model, 2 * len(order) + 40, zero)
+    _, rates = sample_rates(model, 2 * len(order) + 40, zero, shares)
     position = {state: i for i, state in enumerate(model.states)}
     rates = rates[np.isfinite(rates).all(axis=1)][:, [position[state] for state in order]]
     if len(rates) <= len(order):

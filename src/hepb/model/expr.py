@@ -10,10 +10,12 @@ import operator
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from fractions import Fraction
-from functools import reduce
+from functools import lru_cache, reduce
 from typing import Any, TypeAlias
 
 from hepb.model.errors import Place
+
+_MANY = 16
 
 TIME = "t"
 COMPARISONS = ("<", "<=", ">", ">=", "==", "!=")
@@ -28,6 +30,10 @@ CONSTANTS = {"pi": math.pi, "e": math.e}
 class Num:
     value: Fraction
     place: Place | None = field(default=None, compare=False, repr=False)
+
+    def __hash__(self) -> int:
+        # A Fraction's own hash needs a modular inverse.
+        return hash(self.value.as_integer_ratio())
 
 
 @dataclass(frozen=True, slots=True)
@@ -76,7 +82,7 @@ def operands(expr: Expr, op: str) -> tuple[Expr, ...]:
 
 def unsigned(expr: Expr) -> tuple[int, Expr]:
     """The leading sign, and the expression without it."""
-    if isinstance(expr, Num) and expr.value < 0:
+    if isinstance(expr, Num) and expr.value.numerator < 0:
         return -1, Num(-expr.value)
     if isinstance(expr, Op) and expr.op == "neg":
         sign, rest = unsigned(expr.args[0])
@@ -105,21 +111,23 @@ def sub(left: Expr, right: Expr) -> Expr:
 
 def mul(*factors: Expr) -> Expr:
     scale: Any = 1
+    signs = 1
     kept: list[Expr] = []
     for factor in factors:
         sign, rest = unsigned(factor)
-        scale *= sign
+        signs *= sign
         for part in operands(rest, "*"):
             if isinstance(part, Num):
-                scale *= part.value
+                sign, size = (-1, -part.value) if part.value.numerator < 0 else (1, part.value)
+                signs, scale = signs * sign, size if scale == 1 else scale * size
             else:
                 kept.append(part)
-    if scale == 0 or not kept:
-        return Num(Fraction(scale))
-    if abs(scale) != 1:
-        kept.insert(0, Num(Fraction(abs(scale))))
+    if not (scale and kept):
+        return Num(Fraction(scale * signs))
+    if scale != 1:
+        kept.insert(0, Num(scale))
     product = Op("*", tuple(kept)) if len(kept) > 1 else kept[0]
-    return product if scale > 0 else neg(product)
+    return product if signs > 0 else neg(product)
 
 
 def div(top: Expr, bottom: Expr) -> Expr:
@@ -179,7 +187,22 @@ def walk(*exprs: Expr) -> Iterator[Expr]:
 
 
 def names(*exprs: Expr) -> set[str]:
-    return {node.name for node in walk(*exprs) if isinstance(node, Name)}
+    found: set[str] = set()
+    pending = list(exprs)
+    while pending:
+        if isinstance(node := pending.pop(), Name):
+            found.add(node.name)
+        elif isinstance(node, Op) and len(node.args) > _MANY:
+            found |= _names_of_many(node)
+        elif isinstance(node, Op):
+            pending += node.args
+    return found
+
+
+@lru_cache(maxsize=4096)
+def _names_of_many(expr: Op) -> frozenset[str]:
+    """The rows of a mixing matrix are long, and are asked about again and again."""
+    return frozenset(names(*expr.args))
 
 
 def size(*exprs: Expr) -> int:
@@ -192,6 +215,8 @@ def substitute(expr: Expr, replacements: Mapping[str, Expr]) -> Expr:
     if isinstance(expr, Name):
         return replacements.get(expr.name, expr)
     if isinstance(expr, Num):
+        return expr
+    if len(expr.args) > _MANY and replacements.keys().isdisjoint(_names_of_many(expr)):
         return expr
     args = [substitute(arg, replacements) for arg in expr.args]
     if all(new is old for new, old in zip(args, expr.args, strict=True)):

@@ -7,7 +7,7 @@ from functools import cached_property
 from itertools import combinations
 
 from hepb.model.errors import InputError, listing
-from hepb.model.expr import Expr, Name, Num, names, operands, unsigned
+from hepb.model.expr import Expr, Name, Num, Op, names, operands
 from hepb.model.flows import Piece, pair_terms
 from hepb.model.model import Model
 from hepb.model.printing import to_text
@@ -66,12 +66,13 @@ class Terms:
         if isinstance(expr, Num) or expr.op in ("exp", "cos"):
             return frozenset()
         if expr.op == "+":
-            parts = [unsigned(term)[1] for term in expr.args]
-            decays = [p for p in parts if not self.drivers(p) and self.uses(p)]
-            if decays:  # 1 - exp(-βI)
-                return frozenset().union(*map(self.uses, decays))
-            if not all(map(self.uses, parts)):
-                return frozenset()
+            found = [self.drivers(term) for term in expr.args]
+            if all(found):
+                return frozenset().union(*found)
+            # The sum has a constant term, unless that cancels as in 1 - exp(-βI).
+            return self.uses(
+                Op("+", tuple(t for t, own in zip(expr.args, found, strict=True) if not own))
+            )
         args = {"/": expr.args[:1], "^": expr.args[:1], "if": expr.args[1:]}.get(expr.op, expr.args)
         return frozenset().union(*map(self.drivers, args))
 
@@ -87,6 +88,10 @@ class Terms:
         if expr.op == "*" or (expr.op == "/" and not degrees[1]):
             return min(sum(degrees), _NONLINEAR)
         return _NONLINEAR
+
+    def sums(self) -> list[Expr]:
+        """Linear definitions. One such as S = 1 - I - V is a compartment too, and bounds others."""
+        return [Name(name) for name in self.model.definitions if self._degrees[name] == 1]
 
     def is_meeting(self, term: Term) -> bool:
         """Whether the term multiplies two quantities that vary, as βSI does."""

@@ -26,6 +26,7 @@ class Model(Result):
 
     Names are in their ASCII spelling. `definitions` are ordered so that each uses only earlier
     ones. `start` may leave compartments out. `infected` is empty unless the user named them.
+    `strata` gives, for each quantity that was split, its name in each stratum by label.
     `variants` holds every scenario, `base` too, as the file wrote it, and `overrides` what
     `with_values` has changed since.
     """
@@ -49,6 +50,7 @@ class Model(Result):
     notes: tuple[str, ...] = ()
     descriptions: Mapping[str, str] = field(default_factory=dict)
     scenario_name: str = BASE
+    strata: Mapping[str, Mapping[str, str]] = field(default_factory=dict, compare=False)
     variants: Mapping[str, "Model"] = field(default_factory=dict, compare=False)
     overrides: Mapping[str, float] = field(default_factory=dict, compare=False)
     warnings: tuple[str, ...] = field(default=(), compare=False)
@@ -60,6 +62,9 @@ class Model(Result):
         for item in fields(self):
             if type(value := getattr(self, item.name)) is dict:
                 object.__setattr__(self, item.name, FrozenDict(value))
+        if self.infected:
+            chosen = set(self.infected)
+            object.__setattr__(self, "infected", tuple(s for s in self.equations if s in chosen))
 
     def __repr__(self) -> str:
         return f"<Model {self.title or self.file!r}, scenario {self.scenario_name}>"
@@ -117,8 +122,8 @@ class Model(Result):
         """A copy in which these compartments are the infected ones, in every scenario."""
         if isinstance(compartments, str):
             compartments = compartments.split(",")
-        chosen = {self.state_name(spelling) for spelling in compartments}
-        infected = tuple(state for state in self.states if state in chosen)
+        whole = [self.strata.get(ascii_name(name), {"": name}).values() for name in compartments]
+        infected = tuple(self.state_name(name) for parts in whole for name in parts)
         variants = {key: replace(m, infected=infected) for key, m in self.variants.items()}
         return replace(self, infected=infected, variants=variants)
 

@@ -109,4 +109,5 @@ class Economics:
     cost: Expr
     burden: Expr
     note: str = ""
+    strategies: tuple[str, ...] = ()
     places: Mapping[str, Place] = field(default_factory=FrozenDict, compare=False)

@@ -12,11 +12,13 @@ from numpy.typing import ArrayLike, NDArray
 
 from hepb.model.calculus import gradient
 from hepb.model.evaluate import SCALAR_FUNCTIONS
-from hepb.model.expr import TIME, Expr, Name, add, mul, names
+from hepb.model.expr import TIME, Expr, Name, Num, Op, add, mul, names, operands
 from hepb.model.model import Model
 from hepb.solvers.codegen import python_source
 
 Array: TypeAlias = NDArray[Any]
+
+_LONG_SUM = 16
 
 
 def _steps(t: Any, *knots: Any) -> Any:
@@ -36,15 +38,17 @@ def _linear(t: Any, *knots: Any) -> Any:
     return value
 
 
-_FOR_FLOATS = {
+_FOR_FLOATS: dict[str, Any] = {
     **SCALAR_FUNCTIONS,
     "power": math.pow,
     "where": lambda test, yes, no: yes if test else no,
     "both": operator.and_,
     "either": operator.or_,
     "negate": operator.not_,
+    "vector": np.array,
+    "dot": lambda vector, weights: float(vector @ weights),
 }
-_FOR_ARRAYS = {
+_FOR_ARRAYS: dict[str, Any] = {
     **{name: getattr(np, name, None) for name in (*SCALAR_FUNCTIONS, "power", "where")},
     "min": np.minimum,
     "max": np.maximum,
@@ -53,7 +57,28 @@ _FOR_ARRAYS = {
     "both": np.logical_and,
     "either": np.logical_or,
     "negate": np.logical_not,
+    "vector": lambda parts: np.stack(np.broadcast_arrays(*parts), axis=-1),
+    "dot": np.matmul,
 }
+
+
+def _weighted_sum(expr: Expr) -> tuple[tuple[str, ...], Array] | None:
+    """The names and weights of a long sum such as a row of a mixing matrix: one dot product."""
+    return _weights(expr) if len(operands(expr, "+")) > _LONG_SUM else None
+
+
+@lru_cache(maxsize=4096)
+def _weights(expr: Expr) -> tuple[tuple[str, ...], Array] | None:
+    weights: dict[str, float] = {}
+    for term in operands(expr, "+"):
+        match operands(term, "*"):
+            case (Name(name),) if name not in weights:
+                weights[name] = 1.0
+            case (Num(weight), Name(name)) if name not in weights:
+                weights[name] = float(weight)
+            case _:
+                return None
+    return tuple(weights), np.array(list(weights.values()))
 
 
 @dataclass(frozen=True)
@@ -98,6 +123,17 @@ class Program:
         slope = {state: f"{state} slope" for state in self.states}
 
         def along(expr: Expr) -> Expr:
+            if (long_sum := _weighted_sum(expr)) and slope.keys() >= set(long_sum[0]):
+                pairs = zip(operands(expr, "+"), long_sum[0], strict=True)
+                return Op(
+                    "+",
+                    tuple(
+                        Op("*", (*operands(t, "*")[:-1], Name(slope[n])))
+                        if isinstance(t, Op)
+                        else Name(slope[n])
+                        for t, n in pairs
+                    ),
+                )
             return add(*(mul(d, Name(slope[name])) for name, d in gradient(expr, slope).items()))
 
         definitions = list(self.definitions)
@@ -123,12 +159,23 @@ class Program:
         for vector, group in (("y", self.states), ("p", self.parameters)):
             variables |= {name: f"{vector}{i}" for i, name in enumerate(group)}
             lines.append(f" [{', '.join(variables[name] for name in group)}] = {vector}")
+        weights: dict[str, Array] = {}
+        vectors: dict[tuple[str, ...], str] = {}
         for i, (name, expr) in enumerate(self.used_definitions()):
-            lines.append(f" d{i} = {python_source(expr, variables)}")
+            if long_sum := _weighted_sum(expr):
+                summed, weights[f"w{i}"] = long_sum
+                if summed not in vectors:
+                    vectors[summed] = f"v{i}"
+                    lines.append(
+                        f" v{i} = vector([{', '.join(map(variables.__getitem__, summed))}])"
+                    )
+                lines.append(f" d{i} = dot({vectors[summed]}, w{i})")
+            else:
+                lines.append(f" d{i} = {python_source(expr, variables)}")
             variables[name] = f"d{i}"
         lines.append(f" return [{', '.join([python_source(e, variables) for e in self.outputs])}]")
         code = compile("\n".join(lines), "<hepb program>", "exec")
-        spaces: list[dict[str, Any]] = [dict(_FOR_FLOATS), dict(_FOR_ARRAYS)]
+        spaces: list[dict[str, Any]] = [_FOR_FLOATS | weights, _FOR_ARRAYS | weights]
         for space in spaces:
             exec(code, space)  # noqa: S102
         return spaces[0]["run"], spaces[1]["run"]
@@ -154,18 +201,24 @@ class _ChainRule:
     def __init__(self, program: Program, variables: tuple[str, ...]) -> None:
         column = {name: i for i, name in enumerate(variables)}
         depth = dict.fromkeys(variables, 0)
-        gradients = []
+        gradients: list[dict[str, Expr]] = []
+        self.sums: list[tuple[int, list[int], Array]] = []
         for name, expr in program.used_definitions():
-            if partials := gradient(expr, column):
-                gradients.append(partials)
-                depth[name] = 1 + max(depth[used] for used in partials)
-                column[name] = len(column)
+            if column.keys().isdisjoint(used := names(expr)):
+                continue
+            if (long_sum := _weighted_sum(expr)) and column.keys() >= used:
+                self.sums.append((len(gradients), [column[n] for n in long_sum[0]], long_sum[1]))
+                gradients.append({})
+            else:
+                gradients.append(gradient(expr, column))
+            depth[name] = 1 + max(depth.get(other, 0) for other in used)
+            column[name] = len(column)
         self.variables, self.inner = len(variables), len(gradients)
         self.depth = max(depth.values(), default=0)
         gradients += [gradient(expr, column) for expr in program.outputs]
         self.shape = (len(gradients), len(column))
-        self.rows = [row for row, partials in enumerate(gradients) for _ in partials]
-        self.columns = [column[name] for partials in gradients for name in partials]
+        self.rows = np.array([i for i, partials in enumerate(gradients) for _ in partials], int)
+        self.columns = np.array([column[name] for partials in gradients for name in partials], int)
         entries = tuple(partial for partials in gradients for partial in partials.values())
         self.partials = replace(program, outputs=entries)
 
@@ -173,6 +226,8 @@ class _ChainRule:
         entries = self.partials(t, y, p)
         table = np.zeros((*entries.shape[:-1], *self.shape))
         table[..., self.rows, self.columns] = entries
+        for row, columns, weights in self.sums:
+            table[..., row, columns] = weights
         direct, through = table[..., : self.variables], table[..., self.variables :]
         if not self.inner:
             return direct

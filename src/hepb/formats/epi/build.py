@@ -7,14 +7,18 @@ from pathlib import Path
 from hepb.formats.epi.claims import read_claims
 from hepb.formats.epi.expressions import Reader, start_name
 from hepb.formats.epi.goals import read_control, read_economics
+from hepb.formats.epi.linked import with_series
 from hepb.formats.epi.statements import Section, read_sections
+from hepb.formats.epi.strata import read_dimension
 from hepb.formats.epi.tokens import logical_lines, span, split_at
 from hepb.formats.epi.values import read_value
 from hepb.model.errors import InputError, Place, unknown
 from hepb.model.expr import ZERO, Expr, Name, Op, is_op, names, substitute, walk
 from hepb.model.flows import equations_of
+from hepb.model.groups import Dimension
 from hepb.model.model import BASE, Model
 from hepb.model.parts import Flow, Parameter
+from hepb.model.strata import stratify
 from hepb.model.validation import check_constants
 
 FORMAT = 1
@@ -25,7 +29,10 @@ _LONGEST_START = 200
 
 
 def parse(text: str, file: str = "<text>", *, folder: Path | None = None) -> Model:
-    """The model that `text` describes. `file` is the name that errors show."""
+    """The model that `text` describes. `file` is the name that errors show.
+
+    Tables that the text names are read from `folder`. Without one, the text can read no file.
+    """
     if len(text) > MOST_CHARACTERS:
         raise InputError(
             f"the model is longer than the limit of {MOST_CHARACTERS:,} characters",
@@ -42,10 +49,14 @@ def parse(text: str, file: str = "<text>", *, folder: Path | None = None) -> Mod
             "Keep fewer in one file, or vary the values with `hepb sweep`.",
             scenarios[-1].place,
         )
-    goals = {section.kind: section for section in sections if section.kind != "scenario"}
+    for section in scenarios:
+        for statement in section.of_kind("equation", "flow", "value"):
+            statement.body, notes = with_series(statement.body, folder)
+            section.read += notes
+    others = [section for section in sections if section.kind != "scenario"]
     variants: dict[str, Model] = {}
     for section in scenarios:
-        model = _Scenario(base, section).build(variants.get(BASE), goals)
+        model = _Scenario(base, section).build(variants.get(BASE), others, folder)
         variants[section.name] = replace(model, file=file, text=text)
     return replace(variants[BASE], variants=variants)
 
@@ -129,7 +140,7 @@ class _Scenario:
                     start.place,
                 )
 
-    def build(self, base_model: Model | None, goals: dict[str, Section]) -> Model:
+    def build(self, base_model: Model | None, others: list[Section], folder: Path | None) -> Model:
         values = {name: read_value(s, self.reader) for name, s in self.values.items()}
         parameters = {name: v for name, v in values.items() if isinstance(v, Parameter)}
         formulas = {name: v for name, v in values.items() if not isinstance(v, Parameter)}
@@ -164,14 +175,29 @@ class _Scenario:
         )
         _check_starts(model)
         check_constants(model)
+        for section in others:
+            if section.kind == "control":
+                model = replace(model, control=read_control(section, self.reader, model))
+            elif section.kind == "economics":
+                model = replace(model, economics=read_economics(section, self.reader))
+        if dimensions := [read_dimension(s, model, folder) for s in others if s.kind == "strata"]:
+            model = stratify(model, [self._without_overridden(d) for d in dimensions])
+            check_constants(model)
         model = replace(model, claims=read_claims(self.own.of_kind("claim", "row"), model))
-        if "control" in goals:
-            model = replace(model, control=read_control(goals["control"], self.reader, model))
-        if "economics" in goals:
-            model = replace(model, economics=read_economics(goals["economics"], self.reader))
         if base_model:
             self._refuse_idle_values(model, base_model)
         return model
+
+    def _without_overridden(self, dimension: Dimension) -> Dimension:
+        """A scenario's value holds in every group, in place of the column of values."""
+        own = (
+            {s.name for s in self.own.of_kind("value", "start")}
+            if self.own is not self.base
+            else ()
+        )
+        values = {name: column for name, column in dimension.values.items() if name not in own}
+        starts = {name: column for name, column in dimension.starts.items() if name not in own}
+        return replace(dimension, values=values, starts=starts)
 
     def _overridden(self, parameters: dict[str, Parameter], base: Model) -> dict[str, Parameter]:
         """A scenario's value is fixed unless it states a range; it keeps the base's as a limit."""
@@ -184,7 +210,7 @@ class _Scenario:
 
     def _refuse_idle_values(self, model: Model, base: Model) -> None:
         """A new name that nothing uses is a misspelt override, which would change nothing."""
-        old = {*base.parameters, *base.definitions}
+        old = {*base.parameters, *base.definitions, *(s.name for s in self.base.of_kind("value"))}
         used = names(*model.equations.values(), *model.definitions.values(), *model.start.values())
         used |= names(*(claim.expected for claim in model.claims if claim.expected), *model.goals())
         for statement in self.own.of_kind("value"):
@@ -238,7 +264,7 @@ class _Scenario:
                 if name not in self.reader.states:
                     raise unknown("compartment", name, self.states, token.place)
                 chosen.add(name)
-        return tuple(state for state in self.states if state in chosen)
+        return tuple(chosen)
 
     def _new_infections(self) -> tuple[Expr, ...]:
         if not (line := self.settings.get("new infections")):

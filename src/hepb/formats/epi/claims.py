@@ -7,7 +7,7 @@ from fractions import Fraction
 from typing import Any
 
 from hepb.formats.epi.expressions import Reader, start_name
-from hepb.formats.epi.statements import Statement
+from hepb.formats.epi.statements import Statement, table_cells
 from hepb.formats.epi.tokens import Token, as_typed, refuse_decimal_comma, span, split_at
 from hepb.model.errors import InputError, unknown
 from hepb.model.expr import COMPARISONS, TIME, ZERO, Op, names
@@ -78,26 +78,18 @@ class _ClaimReader:
 
     def table(self, first: Statement, rows: list[Statement]) -> Iterator[Claim]:
         leftover, shared = self._when(first.body[1:])
-        rows = [row for row in rows if any(t.kind not in ("|", "-", ":") for t in row.body)]
-        if leftover or len(rows) < 2:
+        if leftover or len(table := table_cells(rows)) < 2:
             raise InputError(
                 "a table needs a line `claim table`, a row of headings and a row of values",
                 "Write the rows below it, as `| t | S | I |` and `| 10 | 4.56 | 1.09 |`.",
                 first.place,
             )
-        headings = _cells(rows[0])
+        headings = table[0][1]
         if not all(headings):
             raise InputError("a heading is empty", "Name every column.", rows[0].place)
         keys = [ascii_name(as_typed(heading)) for heading in headings]
         inputs = {i for i, key in enumerate(keys) if key == TIME or key in self.model.parameters}
-        for row in rows[1:]:
-            cells = _cells(row)
-            if len(cells) != len(headings):
-                raise InputError(
-                    f"this row has {len(cells)} cells, but there are {len(headings)} headings",
-                    "Add or remove a `|`. A cell may be empty.",
-                    row.place,
-                )
+        for row, cells in table[1:]:
             given = {keys[i]: self.reader.constant(cells[i], row.body[0]) for i in sorted(inputs)}
             time = given.pop(TIME, None)
             settings = FrozenDict({**shared, **given})
@@ -190,11 +182,6 @@ def _equilibrium_kind(tokens: list[Token]) -> tuple[Any, list[Token]]:
     if texts == ["disease", "-", "free"]:
         return "disease-free", tokens[3:]
     return ("endemic", tokens[1:]) if texts[:1] == ["endemic"] else (None, tokens)
-
-
-def _cells(row: Statement) -> list[list[Token]]:
-    cells = split_at(row.body[1:], "|")
-    return cells[:-1] if row.body[-1].kind == "|" else cells
 
 
 def _last_digit(printed: list[Token]) -> Fraction | None:

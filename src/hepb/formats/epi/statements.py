@@ -13,7 +13,7 @@ from hepb.formats.epi.tokens import (
     span,
     split_at,
 )
-from hepb.model.errors import InputError, Place, unknown
+from hepb.model.errors import InputError, Place, listing, unknown
 from hepb.model.expr import TIME
 from hepb.model.model import BASE
 from hepb.model.names import ascii_name
@@ -26,10 +26,13 @@ _DERIVATIVES = [
     re.compile(rf"d/dt\(?{_NAME}{_OF_TIME}\)?"),
     re.compile(rf"{_NAME}(?:'{_OF_TIME}|\(t\)')"),
 ]
+_NAMED = {"scenario": "high-coverage", "strata": "region"}
+_TABLES = ("values", "mixing", "migration")
 _SETTINGS = {
     "scenario": ("title", "source", "note", "time", "format", "infected", "new infections"),
     "control": ("until", "controls", "minimize", "terminal", "budget", "note"),
-    "economics": ("until", "discount", "cost", "burden", "note"),
+    "strata": ("groups", "values", "mixing", "migration", "note"),
+    "economics": ("until", "discount", "cost", "burden", "strategies", "note"),
 }
 
 
@@ -48,13 +51,14 @@ class Statement:
 
 @dataclass
 class Section:
-    """`kind` is `scenario`, `control` or `economics`. The top of the file is scenario `base`."""
+    """`kind` is `scenario`, `strata`, `control` or `economics`. The file starts in `base`."""
 
     kind: str
     name: str
     place: Place
     comment: str = ""
     statements: list[Statement] = field(default_factory=list)
+    read: list[str] = field(default_factory=list)
 
     def of_kind(self, *kinds: str) -> list[Statement]:
         return [statement for statement in self.statements if statement.kind in kinds]
@@ -63,7 +67,8 @@ class Section:
         return {statement.name: statement for statement in self.of_kind("setting")}
 
     def notes(self) -> tuple[str, ...]:
-        return tuple(s.body[0].text for s in self.of_kind("setting") if s.name == "note")
+        """The `note:` lines, and then what was `read` from tables."""
+        return (*(s.body[0].text for s in self.of_kind("setting") if s.name == "note"), *self.read)
 
 
 def read_sections(text: str, file: str) -> list[Section]:
@@ -87,19 +92,35 @@ def read_sections(text: str, file: str) -> list[Section]:
     return sections
 
 
+def table_cells(rows: list[Statement]) -> list[tuple[Statement, list[list[Token]]]]:
+    """Each row of a table with its cells, headings first. Rules such as `|---|---|` are skipped."""
+    table = []
+    for row in rows:
+        if any(token.kind not in ("|", "-", ":") for token in row.body):
+            cells = split_at(row.body[1:], "|")
+            table.append((row, cells[:-1] if row.body[-1].kind == "|" else cells))
+            if (count := len(table[-1][1])) != len(table[0][1]):
+                raise InputError(
+                    f"this row has {count} cells, but there are {len(table[0][1])} headings",
+                    "Add or remove a `|`. A cell may be empty.",
+                    row.place,
+                )
+    return table
+
+
 def _heading(line: Line) -> Section:
     token = line.tokens[0]
     kind, _, name = token.text.partition(" ")
     kind, name = kind.lower().rstrip(":"), name.strip()
     if kind not in _SETTINGS:
         raise unknown("kind of section", kind, _SETTINGS, token.place)
-    if kind == "scenario" and not re.fullmatch(r"\w[\w.-]*", name):
+    if kind in _NAMED and not re.fullmatch(r"\w[\w.-]*", name):
         raise InputError(
-            "a scenario needs a name of one word",
-            "Write it as [scenario high-coverage].",
+            f"[{kind}] needs a name of one word",
+            f"Write it as [{kind} {_NAMED[kind]}].",
             token.place,
         )
-    if kind != "scenario" and name:
+    if kind not in _NAMED and name:
         raise InputError(f"[{kind}] takes no name", f"Write just [{kind}].", token.place)
     return Section(kind, name, token.place, line.comment)
 
@@ -112,17 +133,17 @@ def _statements(line: Line, section: Section) -> Iterator[Statement]:
         key = " ".join(token.text.lower() for token in tokens[:colon]).replace("mise", "mize")
         if key not in _SETTINGS[section.kind]:
             raise unknown("setting", key, _SETTINGS[section.kind], span(tokens[:colon]))
-        if colon + 1 == len(tokens):
+        if colon + 1 == len(tokens) and key not in _TABLES:
             raise InputError(f"`{key}:` is empty", "Fill it in, or remove the line.", place)
         yield Statement("setting", key, tokens[colon + 1 :], place, line.comment)
+    elif kinds[0] == "|" and section.kind in _NAMED:
+        yield Statement("row", "", tokens, place, line.comment)
     elif section.kind != "scenario":
         raise InputError(
-            f"[{section.kind}] holds only lines such as `until: 20`",
+            f"[{section.kind}] holds only the lines {listing(_SETTINGS[section.kind])}",
             "Move this line above the first section, or under a [scenario ...].",
             place,
         )
-    elif kinds[0] == "|":
-        yield Statement("row", "", tokens, place, line.comment)
     elif tokens[0].text == "claim" and kinds[1:2] != ["="]:
         yield Statement("claim", "", tokens[1:], place, line.comment)
     elif "->" in kinds:

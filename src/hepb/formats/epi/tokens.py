@@ -20,6 +20,7 @@ _LOOKALIKES = {
     "/": "÷⁄∕",
     "'": "′’‘´ʹ",
     "~": "∼˜",
+    '"': "“”„",
     "→": "⟶➔\uf0e0",
     "≤": "⩽",
     "≥": "⩾",
@@ -41,6 +42,7 @@ _TOKEN = re.compile(
     rf"""\ *(?:
     (?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?)
     |(?P<word>[{_LETTER}](?:_\{{[{_LETTER}0-9]+\}}|[{_LETTER}0-9_{SUBSCRIPTS}])*)
+    |(?P<string>"[^"]*")
     |(?P<raised>⁻?[{_RAISED}]+)
     |(?P<sign>->|\*\*|[<>=!]=|\+/-|[-+*/^=<>≤≥≠→±~,;:|'%?.()\[\]{{}}])
     |(?P<other>\S))""",
@@ -54,7 +56,7 @@ _CONTINUING = {"+", "-", "*", "/", "^", ",", "=", ":", "~", "<", ">", "<=", ">="
 
 
 class Token(NamedTuple):
-    """`kind` is `number`, `word`, `text` or the sign itself."""
+    """`kind` is `number`, `word`, `string`, `text` or the sign itself."""
 
     kind: str
     text: str
@@ -101,6 +103,8 @@ def _tokens(code: str, file: str, number: int, original: str) -> Iterator[Token]
     for match in _TOKEN.finditer(code.rstrip()):
         kind = match.lastgroup or "other"
         text = match[kind]
+        if kind == "string":
+            text = f'"{original[match.start(kind) + 1 : match.end(kind) - 1]}"'
         place = Place(file, number, match.start(kind) + 1, len(text), original)
         if kind == "other":
             raise _strange_character(text, place)

@@ -35,7 +35,8 @@ def portrait(result: Portrait) -> "Figure":
     for stable, (word, fill) in _MARKS.items():
         if points := [(x, y) for x, y, own in result.equilibria if own is stable]:
             ax.scatter(
-                *np.transpose(points),
+                [x for x, _ in points],
+                [y for _, y in points],
                 s=55,
                 c=fill,
                 edgecolors="black",

@@ -6,7 +6,15 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from hepb.model.latex import name_latex
-from hepb.report.figures.style import label, line_style, literal, new_figure, panels, time_label
+from hepb.report.figures.style import (
+    BLUE,
+    label,
+    line_style,
+    literal,
+    new_figure,
+    panels,
+    time_label,
+)
 from hepb.solvers.simulation import Simulation
 
 if TYPE_CHECKING:
@@ -35,6 +43,23 @@ def each_alone(run: Simulation, names: Sequence[str]) -> "Figure":
     figure.supxlabel(time_label(run.model), fontsize=9)
     if run.others:
         figure.legend(*axes[0].get_legend_handles_labels(), loc="outside upper center", ncols=4)
+    return figure
+
+
+def by_stratum(run: Simulation, names: Sequence[str]) -> "Figure":
+    """One panel for each total. Many strata are thin lines without a legend."""
+    figure, axes = panels(len(names))
+    for ax, name in zip(axes, names, strict=True):
+        parts = run.model.strata[name]
+        for i, (stratum, part) in enumerate(parts.items()):
+            few = {"label": literal(stratum), **line_style(i)}
+            many = {"color": BLUE, "linewidth": 0.4, "label": None if i else "strata"}
+            ax.plot(run.t, run.values[part], **(few if len(parts) <= 6 else many))
+        ax.plot(run.t, run.values[name], color="black", linewidth=2.2, label="total")
+        ax.set_title(label(run.model, name, 28), loc="left")
+        ax.margins(x=0.01)
+    figure.supxlabel(time_label(run.model), fontsize=9)
+    figure.legend(*axes[0].get_legend_handles_labels(), loc="outside upper center", ncols=4)
     return figure
 
 

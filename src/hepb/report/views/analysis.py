@@ -60,6 +60,10 @@ def _equilibria(result: Analysis) -> Iterator[Block]:
         return
     caption = f"Equilibria{', as shares of the population' * result.proportions} ({how})"
     states = list(result.equilibria[0].state)
+    if result.equilibria[0].totals:
+        yield Paragraph(caption)
+        yield from _by_stratum(result)
+        return
     if len(states) <= 8:
         rows: list[list[Cell]] = [
             [title, stability_word(e.stable), *e.state.values()]
@@ -76,6 +80,22 @@ def _equilibria(result: Analysis) -> Iterator[Block]:
     ]
     more = f"; the first {MOST_ROWS} of {len(states)} compartments" * (len(states) > MOST_ROWS)
     yield Table(["", *headers], body, caption + more)
+
+
+def _by_stratum(result: Analysis) -> Iterator[Block]:
+    strata = result.model.strata
+    for title, e in list(zip(_titles(result), result.equilibria, strict=True))[:_MOST_EQUILIBRIA]:
+        labels = list(strata[next(iter(e.totals))])
+        rows: list[list[Cell]] = [["total", *e.totals.values()]]
+        rows += [
+            [label, *(e.state[strata[s][label]] for s in e.totals)] for label in labels[:MOST_ROWS]
+        ]
+        more = f", the first {MOST_ROWS} of {len(labels)} strata" * (len(labels) > MOST_ROWS)
+        yield Table(
+            ["Stratum", *map(symbol, e.totals)],
+            rows,
+            f"{title.capitalize()}: {stability_word(e.stable)}{more}",
+        )
 
 
 def _sensitivity(result: Analysis) -> Iterator[Block]:
@@ -113,6 +133,8 @@ def summary(result: Analysis) -> list[Block]:
         terms = listing(
             (f"{to_text(e, pretty=True)[:60]} into {s}" for s, e in r0.new_infections.items()), 4
         )
+        if result.model.strata:
+            terms = f"into {listing(r0.new_infections, 4)}"
         blocks.append(
             Paragraph([R0, f" by the next-generation matrix, with new infections {terms}:"])
         )
@@ -275,12 +297,14 @@ def _r0_data(r0: ReproductionNumber) -> dict[str, Any]:
 def data(result: Analysis) -> dict[str, Any]:
     return {
         "r0": _r0_data(result.r0),
+        "verdict": result.verdict,
         "r0_with_births": result.r0_with_births and _r0_data(result.r0_with_births),
         "infected": result.infected,
         "equilibria": [
             {
                 "kind": e.kind,
                 "state": e.state,
+                "totals": e.totals or None,
                 "stable": e.stable,
                 "eigenvalues": [[z.real, z.imag] for z in e.eigenvalues],
                 "formulas": e.formulas or None,

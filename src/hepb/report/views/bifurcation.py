@@ -84,7 +84,7 @@ def _points(result: Bifurcation) -> Iterator[Block]:
             )
             yield Paragraph(
                 f"At {digits(point.value)} the Castillo-Chavez and Song coefficients are "
-                f"a = {digits(point.a)} and b = {digits(point.b)}: the local direction is {meaning}."
+                f"a = {digits(point.a)} and b = {digits(point.b)}: locally it is {meaning}."
             )
     yield Paragraph(
         f"{len(result.branches)} branches were followed by pseudo-arclength continuation, from the "

@@ -3,6 +3,7 @@
 from collections.abc import Collection, Iterable, Iterator, Mapping
 from typing import Any
 
+from hepb.formats.epi.writer import to_epi
 from hepb.model.errors import listing
 from hepb.model.expr import Expr
 from hepb.model.model import BASE, Model
@@ -27,7 +28,7 @@ from hepb.report.blocks import (
 from hepb.report.figures.diagram import MOST_ARROWS, MOST_BOXES, flow_diagram, long_rates
 
 MOST_ROWS = 60
-FILES = {".epi": lambda model: model.text}
+FILES = {".epi": to_epi}
 
 
 def title_of(model: Model) -> str:

@@ -16,18 +16,28 @@ from hepb.report.blocks import (
     digits,
     symbol,
 )
-from hepb.report.figures.runs import MOST_PANELS, each_alone, together
+from hepb.report.figures.runs import MOST_PANELS, by_stratum, each_alone, together
 from hepb.report.views.model import heading_of, model_section, report_on
 from hepb.solvers.simulation import Simulation
 
 _MOST_ROWS = 30
 
 
+def _headline(run: Simulation) -> list[str]:
+    """Of a model with strata, the totals."""
+    return [name for name in run.model.strata or run.values if name in run.values]
+
+
 def run_figures(run: Simulation) -> Iterator[Block]:
-    names = list(run.values)[:MOST_PANELS]
-    more = f" The first {MOST_PANELS} of {len(run.values)} are shown." * (
-        len(run.values) > MOST_PANELS
-    )
+    names = _headline(run)[:MOST_PANELS]
+    if run.model.strata and not run.others:
+        yield Figure(
+            "trajectories",
+            "Each quantity in total, and in each stratum.",
+            lambda: by_stratum(run, names),
+        )
+        return
+    more = f" The first {MOST_PANELS} are shown." * (len(_headline(run)) > MOST_PANELS)
     yield Figure(
         "trajectories", f"Each quantity on its own scale.{more}", lambda: each_alone(run, names)
     )
@@ -43,18 +53,22 @@ def _tables(run: Simulation) -> Iterator[Block]:
     )
     for name, other in {run.model.scenario_name: run, **run.others}.items():
         caption = f"Scenario {name}" if run.others else ""
-        if len(other.values) > 12:
+        columns = {name: other.values[name] for name in _headline(other)}
+        if len(columns) > 12:
             last = list(rows)[:: max(1, (len(rows) - 1) // 5)]
-            body = [[symbol(n), *(v[i] for i in last)] for n, v in other.values.items()]
+            body = [[symbol(n), *(v[i] for i in last)] for n, v in columns.items()]
             yield Table(["t", *(digits(run.t[i]) for i in last)], body, caption)
         else:
-            body = [[run.t[i], *(v[i] for v in other.values.values())] for i in rows]
-            yield Table([symbol("t"), *map(symbol, other.values)], body, caption)
+            body = [[run.t[i], *(v[i] for v in columns.values())] for i in rows]
+            yield Table([symbol("t"), *map(symbol, columns)], body, caption)
 
 
 def _method(run: Simulation) -> Paragraph:
     some = f" Some of the {len(run.t)} times are shown; a .csv file holds them all."
-    return Paragraph(f"Solved numerically by {run.method}.{some * (len(run.t) > _MOST_ROWS)}")
+    totals = " These are totals; a .csv file holds each stratum too." * bool(run.model.strata)
+    return Paragraph(
+        f"Solved numerically by {run.method}.{some * (len(run.t) > _MOST_ROWS)}{totals}"
+    )
 
 
 def summary(run: Simulation) -> list[Block]:

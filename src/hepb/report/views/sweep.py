@@ -17,6 +17,7 @@ from hepb.report.blocks import (
     Paragraph,
     Sheet,
     Table,
+    Text,
     digits,
     symbol,
 )
@@ -43,7 +44,7 @@ def _answer(result: Sweep) -> Answer:
     r0 = result.r0[~np.isnan(result.r0)]
     if not len(r0):
         return Answer(["No ", R0], ["The model has none at any of these points."])
-    span = [R0, f" from {digits(r0.min(), 4)} to {digits(r0.max(), 4)}"]
+    span: Text = [R0, f" from {digits(r0.min(), 4)} to {digits(r0.max(), 4)}"]
     return Answer(
         span, [f"It is below 1 at {int((r0 < 1).sum()):,} of the {result.r0.size:,} points."]
     )
@@ -65,7 +66,7 @@ def _table(result: Sweep) -> Iterator[Block]:
         elif outcomes:
             stable = stability_word(flag(outcomes.disease_free_stable[i]))
             rows[-1] += ["disease-free", stable, *outcomes.disease_free[i][: len(states)]]
-    more = ["State", "Stability", *map(symbol, states)] if outcomes else []
+    more: list[Text] = ["State", "Stability", *map(symbol, states)] if outcomes else []
     caption = "The endemic state where a numerical search found one, else the disease-free state"
     yield Table([*map(symbol, grid), R0, *more], rows, caption * bool(outcomes))
     if len(shown) < len(r0):

@@ -13,7 +13,6 @@ _INTERVENTION = re.compile(
     "vaccin|vaksin|immuni[sz]|imunisasi|treatment rate|by treatment|obat|control|screen|isolat",
     re.I,
 )
-_AT_THRESHOLD = 1e-11
 
 
 def r0_is(value: float) -> Math:
@@ -24,42 +23,8 @@ def r0_is(value: float) -> Math:
 def answer(result: Analysis) -> Answer:
     value = result.r0.value
     if value is None:
-        stable = [e for e in result.equilibria if e.kind == "endemic" and e.stable]
-        settled = ["The infection settles at a stable endemic state."] * bool(stable)
-        return Answer(["No ", R0], [result.r0.reason or "", *settled])
-    return Answer(r0_is(value), [_outlook(result, value), *_levers(result, value)])
-
-
-def _outlook(result: Analysis, value: float) -> str:
-    endemic = [e for e in result.equilibria if e.kind == "endemic"]
-    stable = any(e.stable for e in endemic)
-    if abs(value - 1) < _AT_THRESHOLD:
-        return "The model is at the threshold." + " A large outbreak can persist." * stable
-    if value == 0:
-        return "No one can be infected at the disease-free state."
-    if value < 1 and stable:
-        return (
-            "A few cases die out, but a large outbreak persists: there is a stable endemic state."
-        )
-    if value < 1 and endemic:
-        return "A few cases die out, but endemic states exist, so a large outbreak may persist."
-    if value < 1:
-        share = "The infected share of the population" if result.proportions else "The infection"
-        if result.equilibria_complete:
-            return f"{share} dies out." if not result.proportions else f"{share} falls to zero."
-        return "A few cases die out, and a numerical search found no endemic state."
-    if stable:
-        return "The infection persists."
-    if endemic:
-        return "The infection spreads, but no endemic state is stable, so it may come in waves."
-    if result.family:
-        return "An outbreak spreads. With no endemic state to settle at, it then burns out."
-    none = (
-        "There is no endemic equilibrium"
-        if result.equilibria_complete
-        else "No endemic state was found"
-    )
-    return f"The infection spreads. {none}; simulate to see where it leads."
+        return Answer(["No ", R0], [result.verdict])
+    return Answer(r0_is(value), [result.verdict, *_levers(result, value)])
 
 
 def _levers(result: Analysis, value: float) -> Iterator[Text]:

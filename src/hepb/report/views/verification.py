@@ -20,6 +20,7 @@ from hepb.report.blocks import (
 )
 from hepb.report.views.model import heading_of, model_section, report_on
 
+_MEANING = "What differs does not follow from the equations and values in the file."
 _RULES = (
     "A number agrees if it is right to its printed digits, or within its stated margin. It is "
     "close if within 0.1% or one unit of its last digit. A formula agrees if it is an identity at "
@@ -28,17 +29,15 @@ _RULES = (
 
 
 def _answer(result: Verification) -> Answer:
-    counts = Counter(claim.verdict for claim in result.claims)
-    total = len(result.claims)
-    if not total:
+    counts = Counter[str](claim.verdict for claim in result.claims)
+    counts["total"] = len(result.claims)
+    if not result.claims:
         return Answer("No claims", [])
-    tally = f"Of {total}: {counts['agrees']} agree, {counts['close']} are close, {counts['differs']} differ."
+    tally = "Of {total}: {agrees} agree, {close} are close, {differs} differ.".format_map(counts)
     if not result.differs:
         return Answer("No claim differs", [tally])
     differ = "1 claim differs" if counts["differs"] == 1 else f"{counts['differs']} claims differ"
-    return Answer(
-        differ, [tally, "What differs does not follow from the equations and values in the file."]
-    )
+    return Answer(differ, [tally, _MEANING])
 
 
 def computed_text(claim: Judgement) -> str:
