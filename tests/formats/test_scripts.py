@@ -72,10 +72,16 @@ def test_python_script_matches_simulate(case, tmp_path):
     assert_matches(printed.getvalue(), model, times)
 
 
-@pytest.mark.parametrize("case", CASES)
-def test_octave_script_matches_simulate(case, tmp_path):
+@pytest.mark.parametrize(
+    ("case", "solver"), [*((case, "lsode") for case in CASES), ("timed", "ode45")]
+)
+def test_octave_script_matches_simulate(case, solver, tmp_path):
     model, times = CASES[case]
     [path] = hepb.export(model, tmp_path / "model.m", times=times)
+    if solver == "ode45":  # The way that MATLAB takes.
+        text = path.read_text(encoding="utf-8")
+        assert "exist('lsode', 'builtin')" in text
+        path.write_text(text.replace("exist('lsode', 'builtin')", "false"), encoding="utf-8")
     command = [program("octave"), "--no-gui", "--norc", "--quiet", str(path)]
     done = subprocess.run(command, capture_output=True, text=True, timeout=120)
     assert done.returncode == 0, done.stderr

@@ -59,6 +59,7 @@ until: 2050
 discount: 3%
 cost: 2 u I
 burden: 0.1 I
+strategies: base, faster
 """
 
 FORMULAS = st.recursive(

@@ -165,11 +165,12 @@ def _goals(model: Model) -> Iterator[list[Line]]:
             lines.append((f"budget: {typed(c.spending)} <= {_any(c.budget)}", ""))
         yield lines
     if e := model.economics:
-        yield section(
-            "economics",
-            e.note,
-            {"until": e.until, "discount": e.discount, "cost": e.cost, "burden": e.burden},
-        )
+        amounts: dict[str, Expr | float | None]
+        amounts = {"until": e.until, "discount": e.discount, "cost": e.cost, "burden": e.burden}
+        lines = section("economics", e.note, amounts)
+        if e.strategies and model.scenario_name == BASE:
+            lines.append((f"strategies: {', '.join(e.strategies)}", ""))
+        yield lines
 
 
 def _any(value: Expr | float) -> str:

@@ -45,7 +45,6 @@ def read_sbml(data: bytes, file: str) -> Model:
     # Flows declare compartments in order of first mention; the file's own order is kept.
     equations = {state: model.equations[state] for state in draft.states}
     model = replace(model, equations=equations, file=file, warnings=warnings, variants={})
-    model = model.with_infected(model.infected)
     return replace(model, variants={model.scenario_name: model})
 
 

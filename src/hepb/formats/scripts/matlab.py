@@ -19,7 +19,7 @@ _RESERVED = {
     "odeset ode45 ode15s error fprintf strjoin num2cell ismember usejava exist "
     "isguirunning plot legend xlabel choose spread rates outputs solver options headings results "
     "start_time start_state output_times break_times edges state states stretch row margin "
-    "inner wanted asked reached solution".split(),
+    "lsode lsode_options deal inner wanted asked reached solution".split(),
 }
 _HEAD = """\
 % Solves a compartmental model and prints a CSV table, which stays in the matrix `results`.
@@ -35,9 +35,16 @@ _HELPERS = {
 }
 _SOLVER = r"""
 % The solver restarts at each break, so it misses no pulse.
-solver = @ode45;  % If the model is stiff and this is slow, use @ode15s.
 state = start_state;
-options = odeset('RelTol', 1e-10, 'AbsTol', 1e-20*(max(abs(state)) + all(state == 0)));{short_steps}
+options = odeset('RelTol', 1e-10, 'AbsTol', 1e-16*(max(abs(state)) + all(state == 0)), ...
+    'MaxStep', max(eps, output_times(end) - start_time)/{least_steps});
+solver = @ode45;  % If the model is stiff and this is slow, use @ode15s.
+if exist('lsode', 'builtin')  % Octave's own solver is much faster than its ode45.
+    lsode_options('relative tolerance', options.RelTol/10);
+    lsode_options('absolute tolerance', options.AbsTol);
+    lsode_options('maximum step size', options.MaxStep);
+    solver = @(f, asked, y, options) deal(asked, lsode(@(y, t) f(t, y), y, asked, asked(end)));
+end
 spread = @(f, t, values) f(t, values{{:}});
 inner = break_times(break_times > start_time & break_times < output_times(end));
 edges = unique([start_time, inner, output_times(end)]);
@@ -75,9 +82,6 @@ if usejava('desktop') || (exist('OCTAVE_VERSION', 'builtin') && isguirunning())
     xlabel('time');
 end
 """
-_SHORT_STEPS = (
-    "\noptions = odeset(options, 'MaxStep', max(eps, output_times(end) - start_time)/1000);"
-)
 
 
 def _call(op: str, args: list[str]) -> str:
@@ -100,7 +104,7 @@ def to_matlab(plan: Plan) -> str:
     used = [name for name in _HELPERS if f"{name}(" in body]
     helpers = "".join(f"{_HELPERS[name]}\n" for name in used)
     parts = filter(None, [_HEAD + about, helpers, body])
-    return "\n".join(parts) + "\n" + _SOLVER.format(short_steps=_SHORT_STEPS * plan.smooth)
+    return "\n".join(parts) + "\n" + _SOLVER.format(least_steps=1000 if plan.smooth else 10)
 
 
 class _Script:
