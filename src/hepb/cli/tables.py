@@ -57,5 +57,5 @@ def with_table_values(model: "Model", path: Path, reading: Reading) -> "Model":
     except InputError as error:
         fix = re.sub("--(?=sheet|where|decimal|encoding|header-row)", "--values-", error.fix)
         raise InputError(error.cause, fix) from None
-    tell(" ".join(table.describe()).replace("--decimal", "--values-decimal"))
+    tell(" ".join(table.describe()).replace("give --", "give --values-"))
     return model.with_values(values)

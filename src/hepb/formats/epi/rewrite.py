@@ -2,7 +2,8 @@
 
 import math
 import re
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 
@@ -12,10 +13,12 @@ from hepb.formats.epi.tokens import Token, split_at
 from hepb.formats.epi.writer import fresh_text
 from hepb.model.errors import HepbError
 from hepb.model.evaluate import evaluate
-from hepb.model.expr import TIME, number
+from hepb.model.expr import TIME
 from hepb.model.model import BASE, Model
+from hepb.model.names import ascii_name
 from hepb.model.parts import Range
 
+_PASSES = 4
 _AFTER_BREAK = re.compile("(?<=[\n\v\x85\u2028\u2029])|(?<=\r)(?!\n)")
 
 
@@ -38,6 +41,22 @@ def edited(model: Model, values: Mapping[str, str]) -> str:
         lines[last - 1] = lines[last - 1].rstrip("\r\n") + ending
         lines[last:last] = [line + ending for line in added]
     return "".join(lines)
+
+
+def uses_starts(model: Model, starts: Iterable[str]) -> bool:
+    """Whether a right-hand side of the text names one of these starts, as in `N - I(0)`."""
+    states = tuple(start.removesuffix("(0)") for start in starts)
+    bodies = (
+        s.body
+        for section in read_sections(model.text, model.file)
+        for s in section.of_kind("value", "start", "equation", "flow")
+    )
+    return any(
+        [token.kind for token in body[i : i + 4]] == ["word", "(", "number", ")"]
+        and ascii_name(body[i].text).endswith(states)
+        for body in bodies
+        for i in range(len(body))
+    )
 
 
 def reread(model: Model, text: str) -> Model:
@@ -65,17 +84,16 @@ def rewritten(
     heading = "".join(
         f"# {' '.join(line.split())}{_ending(model.text)}" for line in remark.splitlines()
     )
-    try:
-        # Text such as S(0) = N - I(0) follows a new I(0), where `with_values` does not.
-        found, wanted = _numbers(reread(model, edited(model, sides))), _numbers(like)
-        sides |= {
-            name: _digits(wanted[name]) for name in found if _differ(found[name], wanted[name])
-        }
-        result = reread(model, heading + edited(model, sides))
-        if not any(map(_differ, _first_rates(result), _first_rates(like))):
-            return result
-    except (HepbError, KeyError):
-        pass
+    with suppress(HepbError, KeyError):
+        wanted = _numbers(like)
+        for _ in range(_PASSES):
+            result = reread(model, heading + edited(model, sides))
+            # Text such as S(0) = N - I(0) follows a new I(0), where `with_values` does not.
+            moved = [n for n, value in _numbers(result).items() if _differ(value, wanted[n])]
+            if not moved and not any(map(_differ, _first_rates(result), _first_rates(like))):
+                return result
+            sides |= {name: _digits(wanted[name]) for name in moved}
+    heading += "# The original lines could not hold these values, so the model is written out.\n"
     return reread(replace(like, scenario_name=BASE), heading + fresh_text(like))
 
 
@@ -99,16 +117,16 @@ def _last_line(section: Section) -> int:
 def _replace(lines: list[str], tokens: list[Token], side: str) -> None:
     """From the end backwards, so that the places of earlier tokens stay true."""
     numbers = sorted({token.place.line for token in tokens}, reverse=True)
-    for number_ in numbers:
-        places = [token.place for token in tokens if token.place.line == number_]
-        line, begin = lines[number_ - 1], places[0].column - 1
+    for at in numbers:
+        places = [token.place for token in tokens if token.place.line == at]
+        line, begin = lines[at - 1], places[0].column - 1
         end = places[-1].column - 1 + places[-1].length
         # On the last line, the new value still comes before any range.
-        new, rest = side * (number_ == numbers[0]), line[end:]
+        new, rest = side * (at == numbers[0]), line[end:]
         if gap := re.match(r"([^#]*?)( {2,})#", rest):
             spaces = max(2, len(gap[2]) + end - begin - len(new))
             rest = gap[1] + " " * spaces + rest[gap.end() - 1 :]
-        lines[number_ - 1] = line[:begin] + new + rest
+        lines[at - 1] = line[:begin] + new + rest
 
 
 def _numbers(model: Model) -> dict[str, float]:
@@ -124,7 +142,7 @@ def _first_rates(model: Model) -> list[float]:
     lifted = model.without_cumulatives()
     if not _numbers(lifted):
         return []
-    known = {**lifted.constants, TIME: number(lifted.start_time).value}
+    known = {**lifted.constants, TIME: lifted.start_time}
     known |= {state: 0.3 + 0.01 * i for i, state in enumerate(lifted.states)}
     try:
         for name, expr in lifted.definitions.items():

@@ -30,6 +30,7 @@ _WRITTEN = {
     for mark, group, indian in ((".", ",", ""), (",", ".", "(?!)"))
 }
 _PLAIN = {".": str.maketrans("", "", ", '’"), ",": str.maketrans(",", ".", ". '’")}
+_LOOKALIKES = {ord("−"): ord("-"), **{wide: wide - 0xFEE0 for wide in range(0xFF01, 0xFF5F)}}
 _PERIOD = re.compile(
     r"(?:x|y|yr|year|tahun|th\.?)?[ _]?((?:1[89]|2[01])[0-9]{2})"
     r"(?: ?[-–] ?((?:1[89]|2[01])[0-9]{2}))?(?:\.0)?(?: ?\[yr[0-9]{4}\]| ?\*+\)?)?"
@@ -57,7 +58,7 @@ def amount(text: str) -> Amount | None:
     if len(text) > _LONGEST:
         return None
     if not text.isascii():
-        text = re.sub(r"\s", " ", text).replace("−", "-")
+        text = re.sub(r"\s", " ", text).translate(_LOOKALIKES)
     if not (match := _AMOUNT.fullmatch(text.lower())):
         return None
     digits = tuple(filter(None, match.group(1, 3, 4)))

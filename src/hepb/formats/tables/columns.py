@@ -5,17 +5,16 @@ import math
 import re
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from hepb.formats.tables.cells import EITHER, Amount, Cell, amount, as_text, is_missing, quoted
-from hepb.formats.tables.dates import Readings, from_number, readings
+from hepb.formats.tables.dates import Readings, from_digits, readings
 from hepb.model.errors import InputError
 
-_SIMPLE = re.compile(
-    r"-?[0-9]{1,15}|-?(?:0|[0-9]{4,15})\.[0-9]+|-?[0-9]{1,3}\.(?:[0-9]{1,2}|[0-9]{4,})"
-)
+_SHOWS_POINT = re.compile(r"^-?(?:0|[0-9]{4,})\.[0-9]|\.(?:[0-9]{1,2}|[0-9]{4,})$", re.MULTILINE)
 
 
 class UnreadableCell(InputError):
@@ -58,15 +57,14 @@ def to_numbers(
     column: Column, given: str | None, elsewhere: Callable[[str], str | None]
 ) -> Numbers:
     """`elsewhere` gives the decimal mark for an ambiguous cell, if the rest of the file does."""
+    if plain := _plain_numbers(column.cells, given):
+        return plain
     known: dict[Cell, float] = {}
     written: dict[Cell, Amount] = {}
     examples: dict[str, Cell] = {}
     for cell in column.distinct():
         if isinstance(cell, float):
             known[cell] = cell
-        elif isinstance(cell, str) and _SIMPLE.fullmatch(cell):
-            known[cell] = float(cell)
-            examples.setdefault("." * ("." in cell), cell)
         elif isinstance(cell, str) and (found := amount(cell)):
             written[cell] = found
             examples.setdefault(found.mark, cell)
@@ -90,6 +88,26 @@ def to_numbers(
         return Numbers(values, None, None, percent, mark)
     low, high = np.array([ends.get(cell, [math.nan] * 2) for cell in column.cells]).T
     return Numbers(values, low, high, percent, mark)
+
+
+def _plain_numbers(cells: Sequence[Any], given: str | None) -> Numbers | None:
+    """The usual column, of bare numbers and blanks, read all at once. None for any other."""
+    try:
+        text = "\n".join(cells)
+    except TypeError:
+        return None
+    marks = [mark for mark in ".," if mark in text]
+    text = text.replace(",", ".")
+    if len(marks) > 1 or re.search(r"[^-+0-9.eE\n]", text):
+        return None
+    if marks and (given not in (None, marks[0]) or not _SHOWS_POINT.search(text)):
+        return None
+    try:
+        values = np.array([float(cell or "nan") for cell in text.split("\n")])
+    except ValueError:
+        return None
+    usable = len(values) == len(cells) and not np.isinf(values).any()
+    return Numbers(values, None, None, False, "".join(marks)) if usable else None
 
 
 def _decimal_mark(
@@ -126,9 +144,8 @@ def _decimal_mark(
 def _is_percent(column: Column, known: dict[Cell, float], written: dict[Cell, Amount]) -> bool:
     if not any(found.percent for found in written.values()):
         return False
-    bare = [c for c, value in known.items() if value] + [
-        c for c, found in written.items() if not found.percent
-    ]
+    bare = [c for c, value in known.items() if value]
+    bare += [c for c, found in written.items() if not found.percent and c != "0"]
     if bare:
         raise InputError(
             f"{column.about(bare[0])} has no % sign, but others in the column have",
@@ -163,9 +180,8 @@ def to_dates(column: Column, order: str | None) -> NDArray[np.datetime64]:
 def _readings(cell: Cell) -> Readings:
     if isinstance(cell, dt.datetime):
         return cell, cell
-    if re.fullmatch(r"[0-9]{5,8}(\.[0-9]+)?", text := as_text(cell)):
-        return from_number(float(text)), from_number(float(text))
-    return readings(text)
+    date = from_digits(as_text(cell))
+    return (date, date) if date else readings(as_text(cell))
 
 
 def decimal_years(dates: NDArray[np.datetime64]) -> NDArray[np.float64]:

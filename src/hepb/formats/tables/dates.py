@@ -49,8 +49,9 @@ def readings(text: str) -> Readings:
     return first and first + since_midnight, second and second + since_midnight
 
 
-def from_number(value: float) -> dt.datetime | None:
+def from_digits(text: str) -> dt.datetime | None:
     """20200131, or the serial number that a spreadsheet shows for a date that lost its format."""
+    value = float(text) if re.fullmatch(r"[0-9]{5,8}(\.[0-9]+)?", text) else 0
     if 18000101 <= value <= 21991231 and value % 1 == 0:
         return _date(int(value) // 10000, int(value) // 100 % 100, int(value) % 100)
     return _EXCEL_EPOCH + dt.timedelta(days=value) if 10_000 <= value < 80_000 else None

@@ -68,13 +68,15 @@ def _delimited(data: bytes, file: str, encoding: str | None) -> Grid:
     text, used = _text(data, file, encoding)
     declared = re.match(r'"?sep=([\t;|,])"?[;,]*(?=[\r\n])', text)
     text = text[declared.end() :] if declared else text
+    text = text if text.strip(" \t\r\n;,|") else ""
     separator = declared[1] if declared else _separator(text[:200_000])
     if separator and text.count(separator) + text.count("\n") > MOST_CELLS:
         raise too_many_cells(file)
     rows: list[tuple[Cell, ...]] = []
+    trim = trimmed if any(odd in text for odd in "'\ufeff\u200b") else str.strip
     try:
         for row in _reader(text + "\n\0", separator or "\t"):
-            rows.append(tuple(map(trimmed, row)))
+            rows.append(tuple(map(trim, row)))
     except csv.Error:
         rows.append(())
     # The NUL put after the text is a row of its own, unless an open quotation swallowed it.
@@ -84,6 +86,7 @@ def _delimited(data: bytes, file: str, encoding: str | None) -> Grid:
             "Close or remove the quotation mark.",
         )
     form = f"{used} text" + (f" separated by {_SEPARATORS[separator]}" if separator else "")
+    form += "; if letters look wrong, give --encoding" * (used == "cp1252" and not encoding)
     return Grid(rows, form, separator)
 
 

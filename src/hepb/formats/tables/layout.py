@@ -4,7 +4,8 @@ import re
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
-from itertools import pairwise, zip_longest
+from itertools import pairwise
+from operator import itemgetter
 
 from hepb.formats.tables.cells import Cell, amount, as_text, is_missing, period, quoted
 from hepb.formats.tables.dates import readings
@@ -21,6 +22,8 @@ _NOTE = re.compile(
     r"|last updated|data from|generated|exported",
     re.IGNORECASE,
 )
+_TITLE = re.compile(r"^(?:title|judul|table|tabel|data source)\b|:| .+ ", re.IGNORECASE)
+_UNIT = re.compile(r"\(.*\)|\[.*\]|[-%]?")
 _TOTAL = re.compile(r"(?:grand )?(?:total|jumlah|sum)\b", re.IGNORECASE)
 
 
@@ -47,7 +50,7 @@ def locate(grid: Grid, file: str, header_row: int | None) -> Layout:
         raise InputError(f"{file}: row {header_row} holds no headings", "Check --header-row.")
     top, body = filled[at], filled[at + 1 :]
     notes = [f"The headings are in row {top + 1}; the rows above are titles."] * (at > 0)
-    if len(body) > 1 and all(re.fullmatch(r"\(.*\)|\[.*\]|", as_text(c)) for c in rows[body[0]]):
+    if len(body) > 1 and all(_UNIT.fullmatch(as_text(cell)) for cell in rows[body[0]]):
         notes.append(f"Row {body.pop(0) + 1} holds units or column numbers, and is left out.")
     body = [i for i in body if rows[i] != rows[top] and not _is_comment(rows[i])]
     if (end := _end(rows, body)) < len(body):
@@ -57,8 +60,8 @@ def locate(grid: Grid, file: str, header_row: int | None) -> Layout:
         raise InputError(f"{file} has headings in row {top + 1}, but no values", "Add the rows.")
     notes += _check_widths(rows, top, body, file)
     width = len(rows[top])
-    columns = list(zip_longest(*(rows[i][:width] for i in body), fillvalue=""))
-    columns += [("",) * len(body)] * (width - len(columns))
+    padded = [row + ("",) * (width - len(row)) for row in map(rows.__getitem__, body)]
+    columns = [list(map(itemgetter(j), padded)) for j in range(width)]
     names = _names(rows[top], rows[top - 1] if top else ())
     kept = [j for j, name in enumerate(names) if name or columns[j].count("") < len(body)]
     return Layout(
@@ -127,7 +130,26 @@ def _header(rows: list[Row], filled: list[int], file: str) -> int:
             f"{file}, row {filled[first] + 1}: the values have no row of headings above them",
             "Give each column a heading, or name the row that has them with --header-row.",
         )
+    # A first row of values with a slip in it, such as `beta, about 3`, has only labels too.
+    while (
+        best
+        and filled[best - 1] == filled[best] - 1
+        and labels[best - 1]
+        and _is_peer(sample[best - 1], sample[best])
+    ):
+        best -= 1
     return best
+
+
+def _is_peer(upper: Row, lower: Row) -> bool:
+    """Whether a row is as good a row of headings as the one below it, and no title."""
+    first = as_text(upper[0])
+    return (
+        _places(upper) == _places(lower)
+        and len(set(upper)) == len(upper) > 1
+        and not any(map(is_value, lower))
+        and not (_NOTE.match(first) or _TITLE.search(first))
+    )
 
 
 def _is_about_the_table(sample: list[Row], labels: list[bool], k: int) -> bool:
@@ -165,11 +187,12 @@ def _end(rows: list[Row], body: list[int]) -> int:
         among_values = is_value((*sample[0], *[""] * len(row))[min(places)])
         apart = body[k] > body[k - 1] + 1
         values = sum(map(is_value, row))
+        # A short label among labels is a row whose values are missing.
+        prose = len(places) < width and (among_values or as_text(lead).count(" ") > 2)
         if (
             (_NOTE.match(as_text(lead)) and values <= 1)
             or (among_values and _TOTAL.match(as_text(lead)))
-            or (has_values and not values and k + 1 == end and len(places) < width and width > 1)
-            or (has_values and not values and k + 1 == end and apart)
+            or (has_values and not values and k + 1 == end and (apart or prose))
         ):
             end = k
         elif values > 1 or (values and not among_values and len(places) >= width):

@@ -17,7 +17,7 @@ from hepb.formats.tables.columns import (
     to_dates,
     to_numbers,
 )
-from hepb.formats.tables.dates import readings
+from hepb.formats.tables.dates import from_digits, readings
 from hepb.formats.tables.layout import is_value
 from hepb.model.errors import InputError, listing, unknown
 
@@ -124,6 +124,9 @@ class Table:
     def holds_dates(self, name: str) -> bool:
         """Whether the column begins with dates, and not with numbers or labels."""
         cells = [cell for cell in self.column(name).cells[:50] if not is_missing(cell)]
+        if without_unit(self.name(name)) in ("date", "tanggal") and cells:
+            if all(from_digits(as_text(cell)) for cell in cells):
+                return True
         dates = [c for c in cells if not isinstance(c, float) and any(readings(as_text(c)))]
         return 2 * len(dates) > len(cells)
 

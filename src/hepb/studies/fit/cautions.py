@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Mapping
 
 import numpy as np
-from scipy.special import chdtrc
+from scipy.special import bdtr, chdtrc
 
 from hepb.model.errors import listing
 from hepb.model.expr import Expr
@@ -45,9 +45,11 @@ def about_estimates(
 def _about_one(free: Free, found: Estimate) -> Iterator[str]:
     name, span = free.name, f"{free.low:.4g} to {free.high:.4g}"
     if found.status == "undetermined":
+        edge = " Its estimate sits on a bound." * (found.value in (free.low, free.high))
         yield (
-            f"The data cannot determine {name}: values from {found.low:.4g} to {found.high:.4g} "
-            "fit about equally well. Fix it at a value from another source."
+            f"The data cannot determine {name} within its bounds: values from {found.low:.4g} to "
+            f"{found.high:.4g} fit about equally well.{edge} Fix it at a value from another "
+            f'source, or widen the bounds with --free "{name}=LOW:HIGH".'
         )
     elif found.status == "on-bound":
         side = "lower" if found.value == free.low else "upper"
@@ -140,6 +142,12 @@ def about_residuals(series: FittedSeries, used_up: float) -> Iterator[str]:
             f"{name} varies about the fit {total / freedom:.3g} times as much as the "
             f"{series.likelihood} likelihood allows, so the intervals are too narrow.{advice}"
         )
+    observed, fitted = series.observed[~series.held_out], series.fitted[~series.held_out]
+    if len(r) >= 5 and np.mean((observed - fitted) ** 2) > 1.1 * observed.var() > 0:
+        yield (
+            f"The fit is poor: a flat line through the mean of {name} comes closer. Check the "
+            "bounds, the starts, and that the column and its formula have the same unit."
+        )
     if len(r) >= 8 and total:
         correlation = float(r[1:] @ r[:-1] / total)
         if correlation > max(0.3, 2 / np.sqrt(len(r))):
@@ -147,6 +155,11 @@ def about_residuals(series: FittedSeries, used_up: float) -> Iterator[str]:
                 f"The residuals of {name} run in streaks (correlation {correlation:.2f} between "
                 "neighbours): the model misses a pattern, and the intervals are too narrow."
             )
+    if (f := series.forecast) and bdtr(f.inside_band, f.points, 0.95) < 0.01:
+        yield (
+            f"Only {f.inside_band} of the {f.points} points held out of {name} lie in the 95% "
+            "band, so the model is surer of its forecast than it should be."
+        )
     if "cumulative(" in to_text(series.formula):
         yield (
             f"{name} is a running total, whose errors are not independent. Fit the count in each "

@@ -229,4 +229,4 @@ def _doubts(model: Model, shift: float) -> list[str]:
         f"The model's rates name calendar years, but it starts at t = {model.start_time:g}, so the "
         f"fit never reaches them. Give its starts in a year, as in {model.states[0]}(2000) = ..."
     )
-    return [text] * (shift != 0 and not _is_year(model.start_time) and _mentions_years(model))
+    return [text] if shift and not _is_year(model.start_time) and _mentions_years(model) else []

@@ -1,6 +1,7 @@
 """What follows from the free values: R0, other starts, and the fitted model."""
 
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 
 import numpy as np
 
@@ -8,7 +9,7 @@ from hepb.analysis.many import Explorer
 from hepb.analysis.system import changes_in_time
 from hepb.formats.epi.rewrite import rewritten
 from hepb.model.errors import HepbError, listing
-from hepb.model.expr import names
+from hepb.model.expr import names, number, substitute
 from hepb.model.model import Model
 from hepb.model.parts import Range
 from hepb.solvers.program import Array, parameter_array, program_of
@@ -65,4 +66,16 @@ def fitted_model(
     if doubtful := [name for name, p in parameters.items() if p.status != "determined"]:
         remark += f"\nThe data do not determine {listing(doubtful, 50)}."
     like = working.with_values({f.parameter: values[f.name] for f in free})
-    return rewritten(model, values, ranges=ranges, remark=remark, like=like)
+    return rewritten(model, values, ranges=ranges, remark=remark, like=_plain_starts(like, space))
+
+
+def _plain_starts(model: Model, space: Space) -> Model:
+    """Without the parameters that stood in for starts, where only starts use them."""
+    used = names(*model.equations.values(), *model.definitions.values())
+    spare = {f.parameter for f in space.free if f.parameter != f.name} - used
+    values = {name: number(model.values[name]) for name in spare}
+    return replace(
+        model,
+        parameters={name: p for name, p in model.parameters.items() if name not in spare},
+        start={state: substitute(expr, values) for state, expr in model.start.items()},
+    )

@@ -85,7 +85,7 @@ def _namesakes(table: Table, time: str, model: Model) -> list[tuple[str, str]]:
     if found := [(name, name) for name in table.names if name in model.outputs and name != time]:
         return found
     column = next((name for name in table.names[::-1] if name != time), "COLUMN")
-    state = (model.infected or model.states)[0]
+    state = (model.infected or model.states[1:] or model.states)[0]
     raise InputError(
         "nothing says what the columns observe",
         f'Add --observe "{column}={state}" for a level, or --observe "{column}=new({state})" for '

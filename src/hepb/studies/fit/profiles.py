@@ -118,27 +118,56 @@ def profiles(
 ) -> list[Profile]:
     """The profile of each coordinate, or else of `quantity`, up to `rise` above the least loss.
 
-    `known` holds points found so far, the best first. A walk sets out from the farthest of them
-    that is inside the interval, so that the interval spans every good fit.
+    `known` holds points found so far, the best first. If a good one lies beyond the end of a walk,
+    the walk resumes there, so that the interval spans every good fit.
     """
     floor = float(known.values[0])
     inside = known.values < floor + 0.9 * rise
     x, losses = known.x[inside], known.values[inside]
     values = quantity(x)[:, None] if quantity else x
-    walks = []
-    for index, error in enumerate(_standard_errors(objective, x[0], quantity)):
-        for side in (-1, 1):
-            far = int(
-                np.nanargmax(side * values[:, index] + 0.5 * error * (np.arange(len(x)) == 0))
+
+    def point(row: int, index: int) -> _Point:
+        return _Point(float(values[row, index]), float(losses[row]), x[row])
+
+    strides = np.minimum(0.6 * _standard_errors(objective, x[0], quantity), 0.3).tolist()
+    walks = [
+        _Walk(i, side, stride, floor, rise, point(0, i), points=[point(0, i)])
+        for i, stride in enumerate(strides)
+        for side in (-1, 1)
+    ]
+    _complete(objective, walks, quantity)
+    if quantity:
+        more = _probes(objective, walks, x, quantity)
+        good = more.values < floor + 0.9 * rise
+        x, losses = np.vstack([x, more.x[good]]), np.append(losses, more.values[good])
+        values = quantity(x)[:, None]
+    for k, walk in enumerate(walks):
+        far = point(int(np.nanargmax(walk.side * values[:, walk.index])), walk.index)
+        if walk.side * (far.value - (walk.end or walk.inner).value) > 0:
+            stride = strides[walk.index]
+            walks[k] = _Walk(
+                walk.index, walk.side, stride, floor, rise, far, points=[*walk.points, far]
             )
-            start = _Point(float(values[far, index]), float(losses[far]), x[far])
-            best = _Point(float(values[0, index]), floor, x[0])
-            stride = float(min(0.6 * error, 0.3))
-            walks.append(_Walk(index, side, stride, floor, rise, start, points=[best, start]))
+    _complete(objective, walks, quantity)
+    return [_joined(down, up) for down, up in zip(walks[::2], walks[1::2], strict=True)]
+
+
+def _probes(objective: Objective, walks: Sequence[_Walk], x: Array, quantity: Quantity) -> Optima:
+    """Refits just beyond each end from the most unlike good points, in case of another valley."""
+    starts = x[np.unique([x.argmin(axis=0), x.argmax(axis=0)])]
+    low, high = ((walk.end or walk.inner).value for walk in walks)
+    margin = max(0.02 * (high - low), 1e-9)
+    targets = np.repeat([low - margin, high + margin], len(starts))
+    pull = Pull(quantity, targets, np.full(len(targets), 1 / margin**2))
+    return minimise(
+        objective, np.tile(starts, (2, 1)), pull=pull, tolerance=10 * _TOLERANCE, iterations=30
+    )
+
+
+def _complete(objective: Objective, walks: Sequence[_Walk], quantity: Quantity | None) -> None:
     for _ in range(_MOST_ROUNDS):
         if going := [walk for walk in walks if not walk.end]:
             _advance(objective, going, quantity)
-    return [_joined(down, up) for down, up in zip(walks[::2], walks[1::2], strict=True)]
 
 
 def _standard_errors(objective: Objective, x: Array, quantity: Quantity | None) -> Array:

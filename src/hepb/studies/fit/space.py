@@ -1,7 +1,6 @@
 """The values that a fit may change: their bounds, their priors and the scale of the search."""
 
 import math
-import re
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from typing import TypeAlias
@@ -9,7 +8,7 @@ from typing import TypeAlias
 import numpy as np
 
 from hepb.analysis.thresholds import admissible_values
-from hepb.formats.epi.rewrite import edited, reread
+from hepb.formats.epi.rewrite import edited, reread, uses_starts
 from hepb.model.errors import InputError, listing
 from hepb.model.expr import Name, number
 from hepb.model.model import Model
@@ -155,12 +154,11 @@ def _with_stand_ins(model: Model, starts: list[str]) -> tuple[Model, dict[str, s
     if not starts:
         return model, stand_ins
     values = {stand_ins[start]: float(model.start_values()[start[:-3]]) for start in starts}
-    if re.search(r"=[^#\n]*\w\(-?[0-9.]+\)", model.text):
+    if uses_starts(model, starts):
         text = edited(model, stand_ins | {name: repr(value) for name, value in values.items()})
-        settings = {n: v for n, v in model.values.items() if n not in model.definitions}
         read = reread(model, text)
         kept = {n: v for n, v in model.overrides.items() if n not in starts}
-        blanks = {n: settings[n] for n, p in read.parameters.items() if p.expr is None}
+        blanks = {n: model.values[n] for n, p in read.parameters.items() if p.expr is None}
         return read.with_values(blanks | kept), stand_ins
     return replace(
         model,
@@ -173,7 +171,7 @@ def _free(model: Model, name: str, parameter: str, prior: Range | None) -> Free:
     value, limits = model.values[parameter], admissible_values(model, parameter)
     if prior is None:
         if not value:
-            raise _needs_bounds(name, "is 0 at present")
+            raise _needs_bounds(name, "has the value 0")
         low, high = sorted((value / REACH, value * REACH))
         high = min(high, limits[1])
     else:
