@@ -56,6 +56,8 @@ _DENSE = (
         -6.594389125716872,
     ),
 )
+# Where in a step its interpolation is checked. In the middle, the error all but vanishes.
+_PROBE = 0.25
 # A longer elimination takes too long to compile.
 _MOST_OPERATIONS = 6000
 
@@ -201,10 +203,7 @@ class Rosenbrock:
                 code.each(kernel.n, partial(advance, weights))
                 kernel.compute_rates(code, attempt.time(_TIMES[stage]), point, slope)
             code.each(kernel.n, partial(right_side, stage))
-            if code.unrolled:
-                self._solve(code, k[stage])
-            else:
-                code.invoke("solve", k[stage], k[stage])
+            self._solve_in(code, k[stage])
 
         def span(i: Index) -> None:
             new = code.load(point, i) + code.load(k[-1], i)
@@ -215,5 +214,41 @@ class Rosenbrock:
 
         code.each(kernel.n, span)
         kernel.compute_rates(code, attempt.end, point, slope)
-        attempt.conclude(point, slope, lambda i: code.load(k[-1], i), gains=(0.25, 0.0))
+        self._interpolation_error(attempt, inverse, k[0], k[1])
+
+        def error(i: Index) -> Vector:
+            # In this order, NaN in the step itself is passed on.
+            return abs(code.load(k[0], i)).at_least(abs(code.load(k[-1], i)))
+
+        attempt.conclude(point, slope, error, gains=(0.25, 0.0))
         return code
+
+    def _interpolation_error(self, attempt: Attempt, inverse: Vector, error: int, y: int) -> None:
+        """A step can leap over a fast change and end in the right place, yet be wrong in between.
+
+        The polynomial's defect at one inner point, passed through the step's matrix, shows by how
+        much.
+        """
+        kernel, code, s = self.kernel, attempt.code, _PROBE
+
+        def combined(weights: tuple[float, ...], i: Index) -> Vector:
+            return code.dot(weights, (code.load(kernel.block(at.DENSE + j), i) for j in range(3)))
+
+        def interpolate(i: Index) -> None:
+            change = combined((s, s * (1 - s), s * s * (1 - s)), i)
+            code.store(code.load(kernel.block(at.Y), i) + change, y, i)
+
+        def defect(i: Index) -> None:
+            slope = combined((1, 1 - 2 * s, s * (2 - 3 * s)), i)
+            code.store(code.fma(-slope, inverse, code.load(error, i)), error, i)
+
+        code.each(kernel.n, interpolate)
+        kernel.compute_rates(code, attempt.time(s), y, error)
+        code.each(kernel.n, defect)
+        self._solve_in(code, error)
+
+    def _solve_in(self, code: Function, row: int) -> None:
+        if code.unrolled:
+            self._solve(code, row)
+        else:
+            code.invoke("solve", row, row)

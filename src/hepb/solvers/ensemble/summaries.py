@@ -15,6 +15,8 @@ from hepb.solvers.program import Array
 
 _SHARES = (0.025, 0.25, 0.5, 0.75, 0.975)
 _MOST_EXACT = 8_000_000
+# Otherwise, this many values of one weight are held before they are thinned again.
+_HELD = 2_000_000
 _Z95 = 1.959963984540054
 
 
@@ -115,7 +117,7 @@ class Summary:
 
     def __init__(self, runs: int, quantities: int) -> None:
         self._exact = runs * quantities <= _MOST_EXACT
-        self._capacity = max(1024, 2_000_000 // max(1, quantities))
+        self._capacity = max(1024, _HELD // max(1, quantities))
         self._count = np.zeros(quantities, int)
         self._mean, self._squares = np.zeros(quantities), np.zeros(quantities)
         self._points: defaultdict[int, list[Array]] = defaultdict(list)
@@ -139,7 +141,9 @@ class Summary:
             merged = np.concatenate(self._points.pop(weight), axis=1)
             merged.sort(axis=1)
             self._thinnings[weight] += 1
-            self._points[2 * weight].append(_thinned(merged, 2, self._thinnings[weight]))
+            # Odd and even values take turns, from one time to the next and between weights.
+            first = (self._thinnings[weight] + weight.bit_length()) % 2
+            self._points[2 * weight].append(merged[:, first::2].copy())
             weight *= 2
 
     def spread(self) -> Spread:

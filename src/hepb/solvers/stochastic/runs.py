@@ -130,6 +130,8 @@ def simulate_stochastic(
     quantities = len(t) * len(model.outputs)
     size = chunk_size(runs, quantities, 4, worker_count(workers))
     work = partial(_chunk, process, runs, size, weight_for(runs, quantities, size), outbreak)
+    if scheduler is None:
+        process.run(0, 0)  # Compiling here, and not in a worker, lets Ctrl-C interrupt it.
 
     def report(done: int, total: int) -> None:
         if progress:

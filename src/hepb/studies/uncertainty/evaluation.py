@@ -21,7 +21,7 @@ from hepb.studies.uncertainty.inputs import kept
 MOST_FAILURES = 100
 _RTOL = 1e-6
 # The search for equilibria can be slow, so it looks up this often to see whether it is wanted.
-_SEARCHED_AT_ONCE = 256
+_SEARCHED_AT_ONCE = 1024
 
 
 @dataclass(frozen=True, eq=False)
