@@ -12,6 +12,9 @@ from support import module, run, run_json
 import hepb
 from hepb.model.calculus import derivative
 from hepb.model.evaluate import evaluate
+from hepb.report.blocks import Document
+from hepb.report.tex import to_tex
+from hepb.report.views.pontryagin import condition_blocks
 from hepb.studies.control.dynamics import Dynamics
 from hepb.studies.control.problem import problem_of
 
@@ -140,7 +143,13 @@ def test_the_better_of_two_local_minima_is_taken():
     x = np.linspace(-2, 2, 400_001)
     found = hepb.control(line(section))
     assert found.objective == pytest.approx((x**2 + 5 * (x**2 - 1) ** 2 + x).min(), abs=1e-6)
-    assert any("local minimum" in warning for warning in found.warnings)
+
+
+def test_a_second_local_minimum_is_reported():
+    section = "until: 1\ncontrols: u in [-1, 1]\nminimize: u^2\nterminal: x - 3x^2"
+    found = hepb.control(line(section))
+    assert found.objective == pytest.approx(-3)
+    assert any("local minimum, near -1." in warning for warning in found.warnings)
 
 
 @pytest.mark.parametrize("name", ["sacr", "mseicr", "two-dose"])
@@ -213,14 +222,24 @@ def test_adjoints_take_a_letter_that_the_model_does_not_use():
     assert solved("mseicr").conditions.adjoints["S"] == "p_S"
 
 
+def test_latex_sets_out_the_conditions():
+    latex = to_tex(Document("", "", list(condition_blocks(solved("sacr")))), {})
+    assert (
+        r"\frac{d \lambda_{R}}{dt} &= -\frac{\partial H}{\partial R} = \mu_{0} \lambda_{R}" in latex
+    )
+    assert r"\lambda_{C} (20) &= 0" in latex
+    assert r"\frac{S (\lambda_{S} - \lambda_{R})}{20}" in latex
+    assert "illustrative" in latex
+
+
 def test_a_problem_without_a_minimum_is_never_shown_as_optimal(tmp_path):
     # The infimum, 0, needs a control that switches between -1 and 1 infinitely often.
     path = tmp_path / "chatter.epi"
     path.write_text(line("until: 1\ncontrols: u in [-1, 1]\nminimize: 1e6 x^2 + 1 - u^2").text)
-    outputs = [tmp_path / name for name in ("a.html", "a.csv")]
+    outputs = [tmp_path / name for name in ("a.svg", "a.csv")]
     shown = run("control", path, "-o", outputs[0], "-o", outputs[1], status=1).stdout
     for text in (shown, *(output.read_text("utf-8") for output in outputs)):
-        assert "Not converged" in text
+        assert "not converged" in text.lower()
         assert "the optimal plan" not in text
 
 
@@ -254,6 +273,25 @@ def test_a_model_without_the_section_is_told_what_to_add():
     assert "controls: u in [0, 0.9]" in run("control", "sir", status=2).stderr
 
 
+def test_a_model_that_blows_up_says_when():
+    model = hepb.parse(
+        line("until: 2\ncontrols: u in [0, 1]\nminimize: x", 1).text.replace("= u", "= x^2 - u")
+    )
+    with pytest.raises(hepb.ComputationError, match=r"with no control, .* near t = 1\n"):
+        hepb.control(model)
+
+
+def test_identical_strata_share_the_unstratified_optimum():
+    text = (
+        hepb.load("sir").text
+        + "\n[control]\nuntil: 30\ncontrols: gamma in [0.1, 1]\nminimize: I + 100 gamma^2"
+    )
+    split = hepb.parse(
+        text + "\n[strata region]\nvalues:\n| region | share |\n| a | 30% |\n| b | 70% |"
+    )
+    assert hepb.control(split).objective == pytest.approx(hepb.control(hepb.parse(text)).objective)
+
+
 def test_an_exception_from_progress_cancels():
     def cancel(done, total):
         raise TimeoutError
@@ -274,7 +312,7 @@ def test_json_holds_the_plan_and_its_conditions():
     assert "set for v is not used" in data["warnings"][0]
 
 
-@pytest.mark.parametrize("form", ["json", "csv", "svg", "tex"])
+@pytest.mark.parametrize("form", ["json", "csv", "svg"])
 def test_the_weights_are_called_illustrative_in_every_form(form, tmp_path):
     *_, path = hepb.save(solved("two-dose"), tmp_path / f"plan.{form}")
     assert "illustrative" in path.read_text("utf-8")

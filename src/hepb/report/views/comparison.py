@@ -18,10 +18,10 @@ from hepb.report.blocks import (
     Sheet,
     Table,
     digits,
-    formula,
 )
 from hepb.report.views import appraisal as parts
 from hepb.report.views.model import heading_of, model_section, per_time, report_on
+from hepb.report.views.pontryagin import abridged
 from hepb.solvers.program import Array
 from hepb.studies.economics import Comparison
 from hepb.studies.economics.options import section_of
@@ -90,7 +90,7 @@ def document(found: Comparison) -> Document:
         _terms(found, model),
         *_results(found),
         Paragraph(f"These amounts accrue {per_time(model)}. {section.note}".strip()),
-        Equations([(Math(rf"\text{{{name}}}", name), formula(e)) for name, e in amounts.items()]),
+        Equations([(Math(rf"\text{{{name}}}", name), abridged(e)) for name, e in amounts.items()]),
         Paragraph("Infections are those by contact and at birth." * ("infections" in found.totals)),
         *model_section(model),
     ]

@@ -29,6 +29,7 @@ from hepb.report.views.appraisal import noted
 from hepb.report.views.model import described, heading_of, model_section, report_on
 from hepb.report.views.pontryagin import condition_blocks, condition_data, problem_blocks
 from hepb.studies.control import Control, Plan
+from hepb.studies.control.results import Phase
 from hepb.studies.control.search import TOLERANCE
 
 _MOST_PHASES = 5
@@ -37,11 +38,7 @@ _MOST_DESCRIBED = 6
 
 def _course(found: Control, name: str) -> Text:
     """What one control does over time, in words."""
-    phases, values, (low, high) = (
-        found.phases[name],
-        found.controls[name],
-        found.problem.bounds[name],
-    )
+    phases, (low, high) = found.phases[name], found.problem.bounds[name]
     lead: list[Inline] = [*described(found.model, name), ": "]
     if isinstance(lead[0], str):
         lead[0] = lead[0][:1].upper() + lead[0][1:]
@@ -50,15 +47,25 @@ def _course(found: Control, name: str) -> Text:
     parts = []
     for phase in phases:
         if phase.level == "between":
-            inside = values[(found.t >= phase.begin) & (found.t <= phase.end)]
-            times = found.t[(found.t >= phase.begin) & (found.t <= phase.end)]
-            mean = np.trapezoid(inside, times) / np.ptp(times) if len(times) > 1 else values.mean()
-            level = f"between its bounds (mean {digits(mean, 3)})"
+            level = _between(found, name, phase)
         else:
             level = digits(high if phase.level == "upper" else low)
-        when = "throughout" if len(phases) == 1 else "to the end"
+        when = "over the whole time" if len(phases) == 1 else "until the end"
         parts.append(f"{level} {when if phase is phases[-1] else _until(found, phase.end)}")
     return [*lead, ", then ".join(parts) + "."]
+
+
+def _between(found: Control, name: str, phase: Phase) -> str:
+    inside = (found.t >= phase.begin) & (found.t <= phase.end)
+    t, values = found.t[inside], found.controls[name][inside]
+    rule = found.conditions and found.conditions.rules[name].kind
+    if len(t) < 2:
+        return "between its bounds"
+    change, largest = values[-1] - values[0], np.abs(values).max()
+    if rule == "quadratic" and np.abs(np.diff(values)).sum() < 1.001 * abs(change) > largest / 100:
+        first, last = (digits(v * (abs(v) > largest / 1000), 2) for v in values[[0, -1]])
+        return f"{'rising' if change > 0 else 'falling'} from {first} to {last}"
+    return f"between its bounds (mean {digits(np.trapezoid(values, t) / np.ptp(t), 3)})"
 
 
 def _until(found: Control, time: float) -> str:

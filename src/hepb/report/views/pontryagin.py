@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from typing import Any
 
-from hepb.model.expr import ZERO, Expr, Op, number
+from hepb.model.expr import ZERO, Expr, Op, add, number, operands
 from hepb.model.latex import name_latex
 from hepb.model.names import greek_name
 from hepb.model.printing import to_text
@@ -23,12 +23,20 @@ from hepb.report.blocks import (
 from hepb.studies.control import Control
 from hepb.studies.control.conditions import MOST_STATES, Conditions, Rule
 
+_MOST_TERMS = 24
 _H, _J = Math("H", "H"), Math("J", "J")
+
+
+def abridged(expr: Expr) -> Math:
+    """A sum over many strata shows only its first terms."""
+    if len(terms := operands(expr, "+")) <= _MOST_TERMS:
+        return formula(expr)
+    return formula(add(*terms[: _MOST_TERMS // 3])) + Math(r"+ \cdots", " + ...")
 
 
 def _integral(found: Control, integrand: Expr) -> Math:
     low, high = (number_math(t, 12) for t in (found.model.start_time, found.problem.until))
-    inner = formula(integrand)
+    inner = abridged(integrand)
     return Math(
         rf"\int_{{{low.latex}}}^{{{high.latex}}} \left({inner.latex}\right) dt",
         f"integral from {low.text} to {high.text} of ({inner.text}) dt",
@@ -59,7 +67,7 @@ def problem_blocks(found: Control) -> Iterator[Block]:
     problem = found.problem
     objective = _integral(found, problem.minimize)
     if problem.terminal is not None:
-        objective += Math("+", " + ") + _at_end(found, formula(problem.terminal))
+        objective += Math("+", " + ") + _at_end(found, abridged(problem.terminal))
     yield Equations([(_J, objective)])
     limits = [_bounded(name, limits) for name, limits in list(problem.bounds.items())[:12]]
     if problem.spending is not None and problem.budget is not None:

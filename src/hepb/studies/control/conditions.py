@@ -1,7 +1,7 @@
 """Pontryagin's necessary conditions, written as a paper would write them."""
 
 from collections import defaultdict
-from collections.abc import Container, Iterable, Mapping
+from collections.abc import Container, Iterable, Mapping, Set
 from dataclasses import dataclass
 from typing import Literal
 
@@ -162,13 +162,20 @@ def _slopes_of_hamiltonian(
     routes[Name(multiplier)].append(problem.spending)
     for flow in system.flows:
         source, target = (Name(adjoints[s]) if s else ZERO for s in (flow.source, flow.target))
-        routes[target if source == ZERO else neg(sub(source, target))].append(flow.rate)
+        routes[target if source == ZERO else sub(source, target)].append(
+            flow.rate if source == ZERO else neg(flow.rate)
+        )
     slopes: dict[str, _Terms] = {name: [] for name in (*system.states, *problem.controls)}
     for factor, rates in routes.items():
         for variable, slope in by(add(*rates)).items():
-            tidy = collect(expand(slope, varying))
-            slopes[variable].append((min(tidy, slope, key=size), factor))
+            slopes[variable].append((_tidied(slope, varying), factor))
     return slopes
+
+
+def _tidied(expr: Expr, varying: Set[str]) -> Expr:
+    """The shortest of several spellings, and of those the one with the fewest minus signs."""
+    spellings = (collect(expand(expr, varying)), neg(collect(expand(neg(expr), varying))), expr)
+    return min(spellings, key=lambda e: (size(e), sum(unsigned(n)[0] < 0 for n in walk(e))))
 
 
 def _sum(terms: _Terms, sign: int = 1) -> Expr:

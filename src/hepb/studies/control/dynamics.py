@@ -117,7 +117,7 @@ class Dynamics:
             )
         return ComputationError(
             f"the solution blows up, or a rate or a cost has no value, near {when}",
-            "Check the equations and the costs at both bounds of each control.",
+            "Check the equations and the costs at the bounds of each control, and narrow them.",
         )
 
 

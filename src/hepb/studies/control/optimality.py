@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hepb.model.expr import COMPARISONS, Expr, Name, Op, add, mul, names, walk
+from hepb.model.expr import COMPARISONS, Expr, Name, Op, add, mul, names, operands, walk
 from hepb.solvers.program import Array
 from hepb.studies.control.dynamics import Dynamics, Path
 from hepb.studies.control.problem import Problem
@@ -34,15 +34,20 @@ def resampled(t: Array, nodes: Array, values: Array) -> Array:
 
 
 class Principle:
+    """Keeps, for each control, the terms of H that it moves."""
+
     def __init__(self, dynamics: Dynamics) -> None:
         self.dynamics, problem = dynamics, dynamics.problem
         weights = tuple(f"weight {i}" for i in range(len(problem.rates)))
-        uses = [names(rate) for rate in problem.rates]
+        terms = [
+            (mul(Name(weight), term), names(term))
+            for weight, rate in zip(weights, problem.rates, strict=True)
+            for term in operands(rate, "+")
+        ]
         self._parts = []
         for control in problem.controls:
             moved = problem.system.depending_on([control])
-            terms = zip(weights, problem.rates, uses, strict=True)
-            part = add(*(mul(Name(w), rate) for w, rate, used in terms if used & moved))
+            part = add(*(term for term, used in terms if used & moved))
             self._parts.append(problem.program(part, more=weights))
 
     def gaps(self, path: Path, price: float, free: Array) -> Gaps:
@@ -65,7 +70,8 @@ class Principle:
 
             own = best[:, j].copy()
             where, least = _minimum(H, *problem.bounds[:, j])
-            gaps[:, j] = np.maximum(np.nan_to_num(H(own) - least, nan=np.inf), 0)
+            with np.errstate(invalid="ignore"):
+                gaps[:, j] = np.maximum(np.nan_to_num(H(own) - least, nan=np.inf, posinf=np.inf), 0)
             best[:, j] = np.where(gaps[:, j] > 0, where, own)
         means = gaps.reshape(len(widths), _PROBES, -1).mean(axis=1)
         return Gaps(means * widths[:, None], t, best)

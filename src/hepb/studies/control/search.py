@@ -36,7 +36,12 @@ class Search:
         self.problem, self.dynamics, self.tick = problem, Dynamics(problem), tick
         self._principle = Principle(self.dynamics)
         self._coarse = first_mesh(problem, _COARSE)
-        self.idle = self._held(problem.off)
+        try:
+            self.idle = self._held(problem.off)
+        except ComputationError as error:
+            raise ComputationError(
+                f"with no control, {error.cause}", error.fix, error.place
+            ) from None
 
     def _held(self, controls: Array) -> Path:
         return self.dynamics.forward(self._coarse, np.tile(controls, (len(self._coarse), 1)))
@@ -56,10 +61,9 @@ class Search:
     def _task(self, free: Array, constants: list[Path]) -> Task:
         objectives, spendings = np.array([(p.objective, p.spent) for p in constants]).T
         budget = self.problem.section.budget
-        scale = min(np.ptp(objectives) or np.inf, np.abs(objectives).min() or np.inf)
-        spending_scale = min(np.ptp(spendings) or np.inf, abs(budget or np.inf))
-        scales = (float(s) if s < np.inf else 1.0 for s in (scale, spending_scale))
-        return Task(self.dynamics, free, next(scales), next(scales), budget, self.tick)
+        scale = _typical_change(objectives, np.abs(objectives).min())
+        spending_scale = _typical_change(spendings, abs(budget or 0.0))
+        return Task(self.dynamics, free, scale, spending_scale, budget, self.tick)
 
     def constant(self, free: Array) -> Found:
         """The best plan that never changes."""
@@ -123,7 +127,7 @@ class Search:
             rounds.append(Found(point, None if _over(task, point.path) else residual))
             size = _size(point.path, constants)
             mesh = refined(self.problem, point.path, gaps, _AIM * size)
-            if len(mesh) == len(point.path.t) or _stalled(rounds, size):
+            if len(mesh) == len(point.path.t) or residual == np.inf or _stalled(rounds, size):
                 break
             point = replace(point, path=self._needled(task, point, mesh, check))
         last = rounds[-1]
@@ -154,6 +158,12 @@ class Search:
         return min(options, key=merit)
 
 
+def _typical_change(values: Array, most: float) -> float:
+    """The spread of the values, unless it is mere rounding, or more than a positive `most`."""
+    spread = np.ptp(values) * (np.ptp(values) > 1e-11 * np.abs(values).max())
+    return float(min(filter(None, (spread, most)), default=1.0))
+
+
 def _over(task: Task, path: Path) -> bool:
     return task.excess(path) > 1e-8
 
@@ -172,7 +182,9 @@ def _size(path: Path, constants: list[Path]) -> float:
 
 def _residual(task: Task, point: Point, gap: float, constants: list[Path]) -> float:
     unspent = point.price * abs(task.excess(point.path)) * task.spending_scale
-    return float(np.nan_to_num((gap + unspent) / _size(point.path, constants), nan=np.inf))
+    return float(
+        np.nan_to_num((gap + unspent) / _size(point.path, constants), nan=np.inf, posinf=np.inf)
+    )
 
 
 def _stalled(rounds: list[Found], size: float) -> bool:

@@ -114,7 +114,7 @@ def _forward(job: Any) -> int:
                     return TOO_MANY
                 for i in range(n):
                     job.steps[row + width + 3 + i] = job.table[1 + job.m + i]
-            elif h < 1e-15 * max(abs(t), end - t):
+            if h < 1e-15 * max(abs(t), end - t):
                 return NO_RATE
         for i in range(n):
             job.states[(interval + 1) * n + i] = job.steps[taken * width + 3 + i]

@@ -163,11 +163,15 @@ def _doubt(problem: Problem, path: Path, best: Found, check: float | None, idle:
             "compartment, and the adjoint equations do not hold there. Use min, max or a smooth "
             "form such as I/(I + 1)."
         )
-    if best.residual is None or not best.residual <= TOLERANCE:
+    if best.residual is None or not np.isfinite(best.residual):
+        return (
+            "The Hamiltonian has no finite value along it, as at the root of an empty compartment."
+        )
+    if best.residual > TOLERANCE:
         return (
             f"Its optimality residual is {best.residual:.2g}, above the limit of {TOLERANCE:g}. "
-            "The best control may switch ever faster, as it can when a cost is concave or linear "
-            "in it. A small quadratic cost, such as 0.01 u^2 on a linear one, usually helps."
+            "A cost that is concave in a control, or has a kink or a jump in it, can cause "
+            "this. Use a smooth cost such as u^2, or add a small one to a linear cost."
         )
     size = max(abs(path.running) + abs(path.terminal), 1e-3 * abs(idle - path.objective))
     if check is None or not abs(check - path.objective) <= 1e-5 * size + 1e-12:

@@ -11,6 +11,8 @@ from hepb.model.parts import Economics
 from hepb.model.progress import Progress
 from hepb.studies.economics.accounts import Account, incidence
 
+_IN_A_YEAR = {"day": 365, "hari": 365, "week": 52, "minggu": 52, "month": 12, "bulan": 12}
+
 
 @dataclass(frozen=True, eq=False)
 class Options:
@@ -30,6 +32,16 @@ def section_of(model: Model) -> Economics:
             "    cost: 5 u S\n    burden: 0.1 I",
         )
     return model.economics
+
+
+def _rate_warnings(model: Model) -> list[str]:
+    rate, unit = section_of(model).discount, model.time_unit.lower().removesuffix("s")
+    if (yearly := _IN_A_YEAR.get(unit)) is None or rate * yearly < 0.2:
+        return []
+    return [
+        f"The discount of {100 * rate:g}% applies every {unit}. For that much a year, write "
+        f"`discount: {1 + rate:g}^(1/{yearly}) - 1`."
+    ]
 
 
 def chosen(asked: Iterable[str] | None) -> list[str]:
@@ -54,7 +66,12 @@ def scenarios_of(model: Model, asked: list[str]) -> Options:
         )
     rates = {name: incidence(own) for name, own in models.items()}
     accounts = {name: Account(own, section_of(own), rates[name]) for name, own in models.items()}
-    return Options(accounts, any(rates.values()), section.note, list(_cautions(model, models)))
+    return Options(
+        accounts,
+        any(rates.values()),
+        section.note,
+        [*_cautions(model, models), *_rate_warnings(model)],
+    )
 
 
 def _cautions(model: Model, models: dict[str, Model]) -> Iterator[str]:
@@ -85,7 +102,10 @@ def plans_of(model: Model, asked: list[str], progress: Progress | None) -> Optio
     from hepb.studies.control.schedules import under_plan
 
     section, solved = section_of(model), control(model, progress=progress)
-    notes, plans = list(solved.warnings), {plan.name: plan for plan in solved.plans}
+    notes, plans = (
+        [*solved.warnings, *_rate_warnings(model)],
+        {plan.name: plan for plan in solved.plans},
+    )
     keys = {name.replace(" ", ""): name for name in plans}
     for name in asked:
         if name.replace(" ", "") not in keys:

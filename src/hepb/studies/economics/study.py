@@ -155,6 +155,10 @@ def _of_model(
             "The frontier of the means differs from that at the file's own values, which is "
             f"{listing(s.name for s in plain.frontier)}. Use --runs 0 to see that one."
         )
+    elif plain.best and appraisal.best and plain.best.name != appraisal.best.name:
+        notes.append(
+            f"At the file's own values, and not on average, the best is {plain.best.name}."
+        )
     means = totals.mean(axis=0).T
     counted = [name for name in _EFFECTS if options.counted or name == "burden"]
     return Comparison(
