@@ -75,3 +75,10 @@ def test_the_sampler_recovers_a_correlated_normal_and_knows_when_it_has_not():
     assert found.draws.mean(axis=0) == pytest.approx([5, -5], rel=0.15)
     assert np.cov(found.draws.T) == pytest.approx(covariance, rel=0.1)
     assert not sample(density, np.zeros(2), np.eye(2), most_steps=40).converged
+
+
+def test_a_steep_wall_closes_an_interval_and_a_bound_does_not():
+    objective = Objective(lambda x: np.hstack([0.01 * x, 2000 * np.maximum(x - 3, 0)]), -3, 9)
+    [found] = profiles(objective, minimise(objective, np.zeros((1, 1))), 2, lambda x: x[:, 0])
+    assert (found.low.closed, found.high.closed) == (False, True)
+    assert (found.low.value, found.high.value) == pytest.approx((-3, 3.001), abs=1e-4)

@@ -1,6 +1,7 @@
 """A table that was read: its columns by forgiving names, as numbers, dates or text."""
 
 import re
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -52,6 +53,8 @@ class Table:
     def find(self, *names: str) -> str | None:
         """The heading that the first matching name stands for, whatever its case and spacing."""
         for name in names:
+            if name in self._unique:
+                return name
             for key in (str, loosely, without_unit):
                 wanted = name if key is str else loosely(name)
                 if len(found := [n for n in self.names if key(n) == wanted]) > 1:
@@ -87,7 +90,7 @@ class Table:
 
     def column(self, name: str) -> Column:
         heading = self.name(name)
-        return Column(self.cells[self.names.index(heading)], lambda i: self.place(i, heading))
+        return Column(self.cells[self._unique[heading]], lambda i: self.place(i, heading))
 
     def text(self, name: str) -> list[str]:
         return [as_text(cell) for cell in self.column(name).cells]
@@ -251,6 +254,11 @@ class Table:
             f"{self.file}: the years are columns, and there are {len(self):,} rows",
             f"Pick one row{example}.",
         )
+
+    @cached_property
+    def _unique(self) -> dict[str, int]:
+        counts = Counter(self.names)
+        return {name: j for j, name in enumerate(self.names) if counts[name] == 1}
 
     @cached_property
     def _marks(self) -> set[str]:

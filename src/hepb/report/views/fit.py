@@ -156,8 +156,8 @@ def _forecasts(found: Fit) -> Iterator[Block]:
                 f"Forecast of {series.column} from {series.labels[series.held_out][0]} on: the "
                 "mean "
                 f"absolute error is {digits(f.mae, 4)}{share}, {verdict} repeating the last fitted "
-                f"point ({digits(f.naive_mae, 4)}). {f.inside_band} of the {f.points} points held "
-                "out lie in the 95% band."
+                f"point ({digits(f.naive_mae, 4)}). Points held out that lie in the "
+                f"95% band: {f.inside_band} of {f.points}."
             )
 
 

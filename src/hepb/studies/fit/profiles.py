@@ -91,7 +91,10 @@ class _Walk:
             self.stalls = self.stalls + 1 if self.outer else 0
             self.outer = point if np.isfinite(point.loss) else _Point(target, np.inf, point.x)
         elif advance <= 1e-3 * abs(target - inner.value) and not self.outer:
-            self.end = End(inner.value, False, inner.x)
+            # A steep wall stops a spring too, until a shorter stride makes the spring stiffer.
+            self.points.pop()
+            self.stride, self.stalls = self.stride / 10, self.stalls + 1
+            self.end = End(inner.value, False, inner.x) if self.stalls > 2 else None
         elif advance > 0:
             climb = max(height - self.height(inner), 1e-9)
             self.stride = min(advance * np.clip(0.3 / climb, 0.5, 3), _LONGEST_STRIDE)
@@ -110,7 +113,7 @@ class _Walk:
             if near or not np.isfinite(outer.loss):
                 self.end = End(self.inner.value, near, self.inner.x)
             else:
-                self.outer, self.stride = None, self.stride / 4
+                self.outer, self.stride, self.stalls = None, self.stride / 10, 0
 
 
 def profiles(
@@ -184,7 +187,7 @@ def _advance(objective: Objective, walks: Sequence[_Walk], quantity: Quantity | 
     targets, starts = (np.array(each) for each in zip(*(w.proposal() for w in walks), strict=True))
     if quantity:
         # Wherever the spring comes to rest, that point is on the profile.
-        stiffness = np.array([200 / walk.stride**2 for walk in walks])
+        stiffness = 200 / np.maximum(abs(targets - [w.inner.value for w in walks]), 1e-10) ** 2
         pull = Pull(quantity, targets, stiffness)
         found = minimise(objective, starts, pull=pull, tolerance=_TOLERANCE, iterations=30)
         values = quantity(found.x)
