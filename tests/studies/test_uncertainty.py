@@ -101,6 +101,16 @@ def test_what_does_not_vary_gets_no_indices_and_an_idle_input_gets_zero():
     assert found.sobol["I(30)"]["idle"].total.value == 0
 
 
+def test_a_spread_moves_a_scenarios_values_and_a_range_says_that_it_does_not():
+    model = OPEN.with_values(beta=1, mu=0)
+    spread = hepb.uncertainty(model, [1], runs=200, spread=0.1, sobol_runs=0)
+    assert spread.inputs["beta"].median == pytest.approx(1, abs=0.001)
+    assert "a spread does not move 0: mu" in spread.warnings[0]
+    ranged = hepb.uncertainty(SIR.with_values(beta=1), [1], runs=200, sobol_runs=0)
+    assert list(ranged.inputs) == ["gamma"]
+    assert "gives the value: beta" in ranged.warnings[0]
+
+
 def test_r0_follows_a_drawn_start():
     model = hepb.parse("S -> I : b S I\nI -> R : I\nb = 0.02\nS(0) = 99, I(0) = 1, R(0) = 0")
     found = hepb.uncertainty(model, [1], runs=200, spread="50%", vary=["S(0)"], sobol_runs=0)
@@ -184,7 +194,9 @@ def test_the_report_has_fan_tornado_and_scatter_plots_and_every_table(tmp_path):
     options = ["--runs", 200, "--sobol-runs", 64, "--until", 30, "--track", "N"]
     assert "What drives R0" in run("uncertainty", "sir", *options, *files).stdout
     page = (tmp_path / "report.html").read_text(encoding="utf-8")
-    assert all(words in page for words in ("each time separately", "PRCC:", "Each dot is a run"))
+    assert all(
+        words in page for words in ("each time separately", "PRCC with", "Each dot is a run")
+    )
     book = pd.read_excel(tmp_path / "all.xlsx", None, engine="calamine")
     assert list(book) == ["intervals", "equilibria", "indices", "sample"]
     assert book["sample"]["R0"].tolist() == pytest.approx(

@@ -50,6 +50,10 @@ def fans(
         ax.plot(t, of.median, color=BLUE, label="median", marker=marker)
         if name in line[1]:
             ax.plot(t, line[1][name], "--", color=VERMILION, linewidth=1.3, label=line[0])
+        bottom, top = ax.get_ylim()
+        if top - bottom < 1e-5 * abs(top):
+            # A constant would otherwise be magnified until its rounding errors fill the panel.
+            ax.set_ylim(top - 0.05 * abs(top), top + 0.05 * abs(top))
         ax.set_title(label(model, name, 28), loc="left")
         ax.margins(x=0.01)
     figure.supxlabel(time_label(model), fontsize=9)

@@ -13,6 +13,10 @@ from hepb.solvers.ensemble.summaries import Probability, Spread
 from hepb.solvers.program import Array
 
 
+def counted(count: int, thing: str = "run") -> str:
+    return f"{count:,} {thing}{'s' * (count != 1)}"
+
+
 def percent(share: float) -> str:
     """With enough digits that only certainty reads as 0% or 100%."""
     count = 3

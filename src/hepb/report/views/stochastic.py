@@ -24,6 +24,7 @@ from hepb.report.figures.fans import extinction_curve, fans
 from hepb.report.views.model import MOST_ROWS, heading_of, model_section, report_on
 from hepb.report.views.spreads import (
     chance,
+    counted,
     first_panels,
     last_values,
     over_time,
@@ -55,7 +56,7 @@ def _findings(runs: StochasticSimulation) -> Iterator[Block]:
     yield _answer(runs)
     yield last_values(runs.t, runs.spreads)
     how = (
-        f"{runs.runs:,} runs from a population of {runs.population:,}, by {runs.method}, "
+        f"{counted(runs.runs)} from a population of {runs.population:,}, by {runs.method}, "
         f"with seed {runs.seed}."
     )
     if runs.scale != 1:

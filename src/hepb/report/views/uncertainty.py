@@ -29,6 +29,7 @@ from hepb.report.figures.fans import fans, r0_histogram, scatters, tornado
 from hepb.report.views.model import MOST_ROWS, described, heading_of, model_section, report_on
 from hepb.report.views.spreads import (
     chance,
+    counted,
     failures_data,
     failures_sheet,
     first_panels,
@@ -99,7 +100,9 @@ def _equilibria(found: Uncertainty, with_healthy: bool) -> Iterator[Block]:
         rows = ((symbol(name), of) for name, of in steady.endemic.items())
         yield spread_table("", rows, f"The endemic state{units}, in the {share} that have one")
     else:
-        yield Paragraph(f"No endemic state was found in any of {steady.runs:,} runs.")
+        why = " An epidemic that burns out has none, nor has a population that never settles."
+        spreads = found.r0 is not None and bool(found.r0.high > 1)
+        yield Paragraph(f"No endemic state was found in {counted(steady.runs)}.{why * spreads}")
 
 
 def _with_interval(index: Index) -> str:
@@ -125,7 +128,7 @@ def _indices(found: Uncertainty, target: str, most: int) -> Iterator[Block]:
 
 def _method(found: Uncertainty) -> Iterator[Block]:
     count = len(found.inputs)
-    text = f"{found.runs:,} runs of {count} input{'s' * (count > 1)}, from "
+    text = f"{counted(found.runs)} of {counted(count, 'input')}, from "
     if found.sampler in _SAMPLERS:
         text += f"{_SAMPLERS[found.sampler]} with seed {found.seed}. Inputs are independent."
     else:
@@ -158,7 +161,7 @@ def _sensitivity(found: Uncertainty) -> Iterator[Block]:
         yield Heading(["What drives ", name])
         yield from _indices(found, target, MOST_ROWS)
         if target in found.prcc:
-            caption = "PRCC: the direction and steadiness of each input's effect, not its size."
+            caption: Text = ["PRCC with ", name, ": each effect's direction, and not its size."]
             draw = partial(tornado, model, {"": found.prcc[target]}, f"PRCC with {axis}")
             yield Figure(f"tornado{suffix}", caption, draw)
         if shares := found.sobol.get(target):
@@ -167,9 +170,10 @@ def _sensitivity(found: Uncertainty) -> Iterator[Block]:
                 "with interactions (total)": {n: of.total for n, of in shares.items()},
             }
             draw = partial(tornado, model, series, f"share of the variance of {axis}")
-            yield Figure(f"sobol{suffix}", "Sobol indices: how much each input matters.", draw)
+            caption = ["Sobol indices: how much each input matters for ", name, "."]
+            yield Figure(f"sobol{suffix}", caption, draw)
         y = found.sample.get(f"{target} (computed)", found.sample[target])
-        caption = "Each dot is a run. PRCC misleads where the dots both rise and fall."
+        caption = [name, ". Each dot is a run. PRCC misleads where the dots both rise and fall."]
         if order:
             draw = partial(scatters, model, found.sample, order, y, axis)
             yield Figure(f"scatter{suffix}", caption, draw)

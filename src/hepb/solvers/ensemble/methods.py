@@ -2,6 +2,7 @@
 
 import threading
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cache, cached_property, lru_cache
 
@@ -50,18 +51,23 @@ class Methods:
             self.timing.knots,
         )
         self.kernel = Kernel(structure)
-        # How many more explicit steps are cheaper than going on with a stiff method.
-        patience = 30 if self.kernel.unrolled else 1000 if self.kernel.cost < 3000 else 20_000
-        self.explicit = self._method([explicit_step(self.kernel)], 0, patience)
+        self._plan: Rosenbrock | None = None
+        with suppress(TooLarge):
+            self._plan = Rosenbrock(self.kernel)
+        self.explicit = self._method([explicit_step(self.kernel)], 0, self._patience())
+
+    def _patience(self) -> int:
+        """How many more explicit steps are cheaper than going on with a stiff method."""
+        if self._plan is None:
+            return 100_000
+        return 30 if self.kernel.unrolled else 1000 if self.kernel.cost < 3000 else 20_000
 
     @cached_property
     def stiff(self) -> Method | None:
         """Compiled when the first stiff run appears. None if the model is too large for it."""
-        try:
-            method = Rosenbrock(self.kernel)
-        except TooLarge:
+        if self._plan is None:
             return None
-        return self._method(list(method.functions()), len(method.entries), 0)
+        return self._method(list(self._plan.functions()), len(self._plan.entries), 0)
 
     def _method(self, own: list[Function], more_rows: int, patience: int) -> Method:
         kernel = self.kernel

@@ -83,12 +83,13 @@ class Rosenbrock:
         kernel = self.kernel
         position = {state: i for i, state in enumerate(kernel.structure.states)}
         through: dict[str, dict[int, Name]] = {}
+        variables = {*position, *kernel.moving}
         terms = 0
 
         def total(expr: Expr) -> dict[int, Expr]:
             nonlocal terms
             parts: dict[int, list[Expr]] = {}
-            for name, slope in gradient(expr, position.keys() | through.keys()).items():
+            for name, slope in gradient(expr, variables).items():
                 if name in position:
                     parts.setdefault(position[name], []).append(slope)
                 for column, inner in through.get(name, {}).items():

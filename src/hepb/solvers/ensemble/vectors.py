@@ -14,9 +14,6 @@ Operand: TypeAlias = "Vector | float"
 # A row's offset: a number, or the counter of a loop.
 Index: TypeAlias = int | str
 
-# LLVM's scheduler takes time that grows with the square of a block's length.
-_LONGEST_BLOCK = 400
-
 
 @dataclass(frozen=True, slots=True)
 class Mask:

@@ -14,8 +14,8 @@ from hepb.solvers.program import Array
 from hepb.studies.uncertainty.evaluation import MOST_FAILURES, Evaluator, Part
 from hepb.studies.uncertainty.results import Equilibria
 
-# Below this share of an output's size, differences between runs are the solver's own error.
-_NOISE = 1e-5
+# Below this share of an output's size, differences between runs may be the solver's own error.
+_NOISE = 1e-4
 
 
 class Gathered:

@@ -1,6 +1,6 @@
 """Where the runs' values come from: a design over ranges, or a table of ready-made draws."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from dataclasses import dataclass, replace
 from os import PathLike
 from typing import Any
@@ -46,9 +46,14 @@ def designed(
     spread: float | str | None,
     vary: Iterable[str] | None,
 ) -> Inputs:
-    ranges = ranges_of(model, spread, vary)
+    everything = spread is not None and vary is None
+    # A spread follows the value, so it suits one that a scenario or the user has set.
+    moved = [name for name, value in model.values.items() if value] if everything else vary
+    ranges = ranges_of(model, spread, moved)
+    if not ranges and spread is not None:
+        raise InputError("nothing varies: no value other than 0 is named", "Name one with --vary.")
     if not ranges:
-        held = [name for name, p in model.parameters.items() if p.range]
+        held = [name for name, p in model.parameters.items() if p.range and p.fixed]
         raise InputError(
             f"nothing varies: {listing(held)} can, but a scenario or --set holds the value"
             if held
@@ -57,11 +62,15 @@ def designed(
         )
     design = Design(ranges, runs, seed, sampler)
     model = _valued(model, {name: float(quantile(of, 0.5)) for name, of in ranges.items()})
-    notes = tuple(_sign_warnings(model, ranges))
-    return Inputs(model, tuple(ranges), design.runs, design, None, notes)
+    notes = list(_range_warnings(model, ranges))
+    held = [n for n, p in model.parameters.items() if (everything or p.range) and n not in ranges]
+    if held and vary is None:
+        why = "a spread does not move 0" if everything else "a scenario or --set gives the value"
+        notes.append(f"Not varied, because {why}: {listing(held)}.")
+    return Inputs(model, tuple(ranges), design.runs, design, None, tuple(notes))
 
 
-def _sign_warnings(model: Model, ranges: dict[str, Range]) -> Iterator[str]:
+def _range_warnings(model: Model, ranges: dict[str, Range]) -> Iterator[str]:
     for name, of in ranges.items():
         if of.kind == "normal" and model.values[name] > 0 > quantile(of, 0.001):
             yield (
@@ -84,7 +93,7 @@ def ready_made(model: Model, draws: Any) -> Inputs:
     if not used:
         raise InputError(
             f"no column of the draws is a parameter or a start ({listing(others)})",
-            f"Name each after what it holds. The parameters are {listing(model.parameters)}.",
+            f"{_hints(model.parameters, others)}The parameters are {listing(model.parameters)}.",
         )
     if isinstance(draws, Table):
         _, table = table_of({heading: draws.numbers(heading, required=True) for heading in used})
@@ -109,9 +118,13 @@ def _drawn_name(model: Model, heading: str) -> str | None:
     return None if name in model.definitions else name
 
 
+def _hints(parameters: Collection[str], headings: list[str]) -> str:
+    return "".join(did_you_mean(heading, parameters) for heading in headings[:3])
+
+
 def _table_warnings(model: Model, names: tuple[str, ...], others: list[str]) -> Iterator[str]:
     if others:
-        hint = "".join(did_you_mean(other, model.parameters.keys() - names) for other in others[:3])
+        hint = _hints([name for name in model.parameters if name not in names], others)
         yield f"Not a parameter or a start, and so not used: {listing(others)}. {hint}".strip()
     fixed = {*model.overrides, *(name for name, p in model.parameters.items() if p.fixed)}
     if replaced := [name for name in names if name in fixed]:

@@ -169,7 +169,7 @@ def _result(
         if found.r0 is None:
             notes.append("No run has a disease-free state with an R0.")
     if inputs.runs < 200:
-        warnings.append(f"A 95% interval needs more than {inputs.runs} runs to be reliable.")
+        warnings.append("With fewer than 200 runs, the ends of a 95% interval are unreliable.")
     sample = {"run #": rows, **evaluator.columns(draws)}
     # A parameter may itself be called R0; the computed one then needs another heading.
     for target, column in zip(evaluator.targets, scores.T, strict=True):
@@ -213,14 +213,16 @@ def _base_run(evaluator: Evaluator) -> dict[str, Array]:
 
 def _headlines(found: Gathered, chosen: bool) -> tuple[str, ...]:
     """The targets that a report dwells on: R0, and up to three outputs that the user chose, or
-    else the last infected compartment. An output that dies away is judged by its peak."""
-    evaluator, names = found.evaluator, list(found.outputs)
-    infected = evaluator.explorer.system.infected if evaluator.steady else evaluator.model.infected
-    picked = [0] * evaluator.steady
-    for name in names[:3] if chosen else infected[-1:] or names[:1]:
-        if name in names:
-            last = evaluator.steady + names.index(name)
-            peak, high = last + len(names), np.nan_to_num(found.outputs[name].high)
-            fades = high[-1] < 0.05 * high.max() and np.argmax(high) > 0
-            picked.append(peak if fades and found.varying[peak] else last)
-    return tuple(evaluator.targets[i] for i in picked if found.varying[i])
+    else the largest infected compartment. An output that dies away is judged by its peak."""
+    evaluator, picked = found.evaluator, {}
+    for last, (name, of) in enumerate(found.outputs.items(), evaluator.steady):
+        peak, high = last + len(found.outputs), np.nan_to_num(of.high)
+        fades = high[-1] < 0.05 * high.max() and np.argmax(high) > 0
+        if found.varying[best := peak if fades and found.varying[peak] else last]:
+            picked[name] = evaluator.targets[best]
+    names = list(picked)[:3]
+    if picked and not chosen:
+        sick = evaluator.explorer.system.infected if evaluator.steady else evaluator.model.infected
+        names = [max(picked, key=lambda n: (n in sick, np.nansum(found.outputs[n].mean)))]
+    r0 = ["R0"] if evaluator.steady and found.varying[0] else []
+    return (*r0, *(picked[name] for name in names))
