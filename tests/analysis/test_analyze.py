@@ -143,6 +143,30 @@ def test_incidence_with_an_infinite_slope_has_no_r0_but_has_its_endemic_state():
     assert 2 * S * math.sqrt(I) == pytest.approx(0.5 * I)
 
 
+def test_a_share_that_depends_on_the_force_of_infection_stays_a_transition():
+    """Medley and others (2001): the younger the infected, the more become carriers."""
+    result = analyze(
+        "x' = μ - (λ + μ)x\ny' = λx - (γ + μ)y\nc' = qγy - (r + μ)c\nλ = β(y + 0.16c)\n"
+        "q = f + (1 - f)exp(-0.645 λ^(-0.455))\nμ = 0.02, γ = 4, r = 0.02, β = 2, f = 0.05"
+    )
+    assert result.r0.value == pytest.approx(2 / 4.02 * (1 + 0.16 * 0.05 * 4 / 0.04))
+    assert (result.infected, result.equilibria[0].stable) == (("y", "c"), True)
+
+
+def test_treatment_that_jumps_with_the_first_case_has_no_r0():
+    result = analyze(sir("βSI").replace("(γ + μ)I", "(γ + μ)I - if(I > 0, 0.01, 0)"))
+    assert (result.r0.value, result.equilibria[0].stable) == (None, None)
+
+
+@pytest.mark.parametrize("population", ["N = S + I", "N' = -dI"])
+def test_infection_that_shrinks_the_population_persists_in_its_proportions(population):
+    result = analyze(
+        f"S' = μN - βSI/N - μS\nI' = βSI/N - (μ + d)I\n{population}\nβ = 2, μ = 0.1, d = 0.4"
+    )
+    assert (result.r0.value, result.proportions) == (pytest.approx(4), True)
+    assert states(result, "endemic") == [pytest.approx((1 / 16, 15 / 16))]
+
+
 def test_sis_in_one_equation():
     result = analyze("I' = β(N - I)I/N - γI\nβ = 3, γ = 1, N = 90")
     assert (result.r0.value, states(result)) == (3, [(0,), (60,)])

@@ -196,6 +196,12 @@ def test_a_scenario_overrides_values_definitions_equations_and_flows():
     assert not model.scenario("value").ranges
 
 
+def test_a_start_that_uses_another_follows_it():
+    model = hepb.parse("S' = 0\nI' = I(0)/N\nN = S(0) + I(0)\nS(0) = 100 - I(0)\nI(0) = 1")
+    end = hepb.simulate(model.with_values({"I(0)": 5}), [1]).loc[1]
+    assert end.to_dict() == pytest.approx({"S": 95, "I": 5.05})
+
+
 def test_models_are_immutable_and_values_stay_set_across_scenarios():
     model = hepb.load("sacr")
     changed = model.with_values(θ=0.5).scenario("endemic")

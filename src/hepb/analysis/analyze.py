@@ -5,14 +5,18 @@ from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from dataclasses import replace
 
-from hepb.analysis.algebra import NoClosedForm
+import numpy as np
+
+from hepb.analysis.algebra import WORK, NoClosedForm
 from hepb.analysis.checks import assumption_checks, model_checks, population_balance
 from hepb.analysis.closed_forms import closed_form
+from hepb.analysis.compact import simplified
 from hepb.analysis.generation import Generation, Invasion, NoR0, invasion
 from hepb.analysis.linearisation import linearise
 from hepb.analysis.many import Explorer
 from hepb.analysis.newton import solve_each
 from hepb.analysis.r0_formula import derive, disease_free_names, index_formulas
+from hepb.analysis.reduction import with_total_defined
 from hepb.analysis.remarks import remarks, time_varying_remark
 from hepb.analysis.results import Analysis, Equilibrium, ReproductionNumber
 from hepb.analysis.roots import disease_free_roots, endemic_roots
@@ -48,8 +52,9 @@ def analyze(
         checked_times(until, model)
     held = model if at is None else model.frozen_at(at)
     check_start(held)
-    balance = population_balance(held)
-    checks = tuple(model_checks(held, balance))
+    people = held if changes_in_time(held) else with_total_defined(held)[0]
+    balance = population_balance(people)
+    checks = tuple(model_checks(people, balance))
     warnings = (*model.warnings, *(check.text for check in checks if not check.passed))
     notes = () if at is None else (f"The rates are held at their values at t = {at:g}.",)
     if changes_in_time(held):
@@ -82,8 +87,8 @@ class _Analyst:
         self.r0: Expr | None = None
 
     def complete(self, result: Analysis) -> Analysis:
-        system = self.system
-        healthy, found = disease_free_roots(system), None
+        system, work = self.system, WORK // 100 if self.quick else WORK
+        healthy, found = disease_free_roots(system, work), None
         try:
             found = invasion(system, healthy)
         except NoR0 as reason:
@@ -98,7 +103,7 @@ class _Analyst:
         if found and main is not None:
             self.standing = disease_free_names(self.symbols, forms[main])
             result = self._with_r0(result, found)
-        endemic = endemic_roots(system, found.state if found else None)
+        endemic = endemic_roots(system, found.state if found else None, work)
         equilibria = [
             self._equilibrium(x, forms[i], self.standing if i == main else None)
             for i, x in enumerate(healthy.states)
@@ -124,6 +129,7 @@ class _Analyst:
             second = self._reproduction_number(Generation(self.system, True), found.state)
         positive = all(check.passed for check in result.checks if check.name == "positivity")
         derivatives = slopes(found)
+        used = self.model.needed_by(*self.model.equations.values(), *self.model.start.values())
         warnings = [*result.warnings, *found.warnings]
         if found.value and len(derivatives) < len(self.model.parameters):
             warnings.append("R0 has a corner at these values, so some parameters have no index.")
@@ -132,7 +138,9 @@ class _Analyst:
             r0=r0,
             r0_with_births=second if second and second.value is not None else None,
             checks=(*result.checks, *assumption_checks(found, positive)),
-            sensitivity=FrozenDict(indices(found, derivatives)),
+            sensitivity=FrozenDict(
+                (n, v) for n, v in indices(found, derivatives).items() if n in used
+            ),
             index_formulas=FrozenDict(
                 index_formulas(self.symbols, self.r0) if self.r0 and found.value else {}
             ),
@@ -158,7 +166,7 @@ class _Analyst:
             return number
         if derivation.r0 is None:
             return replace(number, derivation=derivation)
-        whole = self.symbols.in_parameters(derivation.r0)
+        whole = simplified(self.symbols.in_parameters(derivation.r0), self.symbols.values)
         routes = {s: float(evaluate(e, self.symbols.values)) for s, e in derivation.routes.items()}
         return replace(
             number,
@@ -189,7 +197,8 @@ class _Analyst:
         healthy = not x[self.system.sick].any()
         shown = None if self.quick else (standing or {}) if healthy else forms
         linear = linearise(self.symbols, x, shown, disease_free=healthy, r0=self.r0)
-        eigenvalues, stable = spectrum(linear.jacobian)
+        smooth = not healthy or self.system.is_smooth_at(x)
+        eigenvalues, stable = spectrum(linear.jacobian) if smooth else (np.empty(0), None)
         state = dict(zip(self.system.model.states, x.tolist(), strict=True))
         parts = {name: own.values() for name, own in self.model.strata.items()}
         totals = {

@@ -53,9 +53,10 @@ def model_checks(model: Model, balance: Expr) -> Iterator[Check]:
     if len(totals) > 5:
         yield Check("conserved", True, f"{len(totals) - 5} more totals are conserved.")
     if totals and not _always_conserved(lifted, totals):
+        # Uneven weights, as in S + I + 1.2 R, change with the values; the total lives on.
         yield Check(
             "conserved",
-            False,
+            any(abs(weight) != 1 for total in totals for weight in total.weights.values()),
             "A total is conserved only at these values of the parameters. Formulas and indices "
             "assume that it stays conserved.",
         )

@@ -228,4 +228,4 @@ def simplified(expr: Expr, values: Mapping[str, Number]) -> Expr:
         tidied = Writer([expr], {}, order, Budget(200_000)).tidy(expr)
     except NoClosedForm:
         return expr
-    return tidied if size(tidied) <= size(expr) else expr
+    return tidied if size(tidied) < size(expr) + is_op(expr, "+") else expr

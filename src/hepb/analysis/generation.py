@@ -103,6 +103,11 @@ def invasion(system: System, healthy: Roots | None = None) -> Invasion:
             "No term brings new infections into an infected compartment. Check the line "
             "`infected:`, or name the terms in a line `new infections: ...`."
         )
+    if not system.is_smooth_at(state):
+        raise NoR0(
+            "The rates jump or have no finite slope at the disease-free state, so F and V do not "
+            "exist."
+        )
     default = Generation(system, with_births=False)
     if not np.isnan(value := float(default.radius(state, system.p))):
         return Invasion(default, state, value, warnings)
@@ -168,7 +173,7 @@ def _disease_free_state(system: System, healthy: Roots) -> tuple[Array, tuple[st
 def _failed_assumption(generation: Generation, state: Array) -> str:
     F, V = generation.matrices(state, generation.system.p)
     if not (np.isfinite(F).all() and np.isfinite(V).all()):
-        return "The incidence has no finite slope at the disease-free state, so F does not exist."
+        return "The rates have no derivative at the disease-free state, so F and V do not exist."
     if (F < 0).any():
         return "A rate of new infection is negative at these values. Check the signs and shares."
     if stuck := [

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass
 from fractions import Fraction
 
@@ -23,7 +24,9 @@ from hepb.model.expr import (
     Num,
     Op,
     add,
+    call,
     div,
+    is_op,
     mul,
     number,
     power,
@@ -66,7 +69,10 @@ def at_disease_free(
 ) -> list[list[Expr]]:
     """Each entry at the disease-free state, in its shorter form: with `S°`, or with its formula."""
     meanings = symbols.written_out(symbols.system.infected)
-    entries = [[substitute(substitute(e, meanings), standing) for e in row] for row in matrix]
+    entries = [
+        [_chosen(substitute(substitute(e, meanings), standing), symbols) for e in row]
+        for row in matrix
+    ]
     writer = symbols.writer(entry for row in entries for entry in row)
     marked = {
         writer.index[Name(name)]: writer.of(expr)
@@ -79,6 +85,16 @@ def at_disease_free(
         return min(writer.write(writer.replace(ratio, marked)), writer.write(ratio), key=size)
 
     return [[shortest(entry) for entry in row] for row in entries]
+
+
+def _chosen(expr: Expr, symbols: Symbols) -> Expr:
+    """The derivative of a min or a max is that of whichever argument holds at these values."""
+    if not isinstance(expr, Op):
+        return expr
+    if expr.op == "if" and is_op(expr.args[0], "=="):
+        with suppress(InputError, KeyError):
+            return _chosen(expr.args[1 if evaluate(expr.args[0], symbols.values) else 2], symbols)
+    return call(expr.op, *(_chosen(arg, symbols) for arg in expr.args))
 
 
 def derive(

@@ -63,9 +63,8 @@ def _growth_remark(system: System, found: Invasion | None) -> str:
     F, V = found.generation.matrices(found.state, system.p)
     infected = float(np.linalg.eigvals(F - V).real.max()) + growth
     unit = f"a {system.model.time_unit}" if system.model.time_unit else "per unit of time"
-    text += (
-        f" Without infection it {'grows' if growth > 0 else 'shrinks'} by {abs(growth):.2%} {unit}."
-    )
+    trend = f"{'grows' if growth > 0 else 'shrinks'} by {abs(growth):.2%} {unit}"
+    text += f" Without infection it {trend if abs(growth) > 1e-12 else 'stays as it is'}."
     if (infected > 0) != (found.value > 1):
         trend = (
             "grows although its share falls" if infected > 0 else "falls although its share grows"

@@ -94,13 +94,13 @@ class Analysis(Result):
         endemic = [e for e in self.equilibria if e.kind == "endemic"]
         stable = any(e.stable for e in endemic)
         if (value := self.r0.value) is None:
-            return f"{self.r0.reason}{' The infection settles at a stable endemic state.' * stable}"
+            return f"{self.r0.reason}{' There is a stable endemic state.' * stable}"
         if abs(value - 1) < 1e-11:
             return "The model is at the threshold." + " A large outbreak can persist." * stable
-        if value == 0:
+        if value == 0 and not endemic:
             return "No one can be infected at the disease-free state."
         if value < 1 and stable:
-            return "A few cases die out, but a large outbreak persists: there is a stable endemic state."
+            return "A few cases die out, but a large outbreak persists at a stable endemic state."
         if value < 1 and endemic:
             return "A few cases die out, but endemic states exist, so a large outbreak may persist."
         if value < 1:
@@ -112,7 +112,7 @@ class Analysis(Result):
             return "The infection persists."
         if endemic:
             return "The infection spreads, but no endemic state is stable, so it may come in waves."
-        if self.family:
+        if self.family and all(flow.source for flow in self.model.flows):
             return "An outbreak spreads. With no endemic state to settle at, it then burns out."
         none = (
             "There is no endemic equilibrium"

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hepb.analysis.algebra import Budget, NoClosedForm, Ratio, Ring, atoms
+from hepb.analysis.algebra import WORK, Budget, NoClosedForm, Ratio, Ring, atoms
 from hepb.analysis.elimination import nonnegative_roots
 from hepb.analysis.newton import newton
 from hepb.analysis.system import Steady, System, emptied
@@ -29,31 +29,33 @@ class Roots:
     complete: bool
 
 
-def disease_free_roots(system: System) -> Roots:
+def disease_free_roots(system: System, work: int = WORK) -> Roots:
     if system.healthy is None:
         return Roots(np.empty((0, len(system.model.states))), complete=bool(system.infected))
     if len(system.healthy.kept) > _FEW and system.healthy.is_linear:
         start = np.where(np.isin(system.model.states, system.infected), 0.0, 1.0)
         if np.isfinite(root := newton(system.healthy.program, start[None], system.p)).all():
             return Roots(root[(root >= 0).all(axis=1)], complete=True)
-    return _roots(system, system.healthy, infected=False)
+    return _roots(system, system.healthy, work, infected=False)
 
 
-def endemic_roots(system: System, near: Array | None = None) -> Roots:
+def endemic_roots(system: System, near: Array | None = None, work: int = WORK) -> Roots:
     """Those with some infection. `near` is a disease-free state, to guide a numerical search."""
-    return _roots(system, system.whole, infected=system.healthy is not None, near=near)
+    return _roots(system, system.whole, work, infected=system.healthy is not None, near=near)
 
 
-def _roots(system: System, steady: Steady, *, infected: bool, near: Array | None = None) -> Roots:
+def _roots(
+    system: System, steady: Steady, work: int, *, infected: bool, near: Array | None = None
+) -> Roots:
     try:
-        found, complete = _exact(system, steady, infected), True
+        found, complete = _exact(system, steady, work, infected), True
     except (NoClosedForm, HepbError):
         found, complete = _search(system, steady, infected, near), False
     found = found[np.isfinite(system.rates(0, found, system.p)).all(axis=1)]
     return Roots(found[np.lexsort((*found.T, found[:, system.sick].sum(axis=1)))], complete)
 
 
-def _exact(system: System, steady: Steady, infected: bool) -> Array:
+def _exact(system: System, steady: Steady, work: int, infected: bool) -> Array:
     model = system.model
     unknowns = [state for state in model.states if state not in steady.empty]
     if len(unknowns) > _MOST_EXACT_STATES:
@@ -61,7 +63,7 @@ def _exact(system: System, steady: Steady, infected: bool) -> Array:
     _, definitions = emptied(model, steady.empty)
     equations = [steady.equations[state] for state in unknowns]
     needed = model.needed_by(*equations)
-    ring = Ring(map(Name, unknowns), Budget())
+    ring = Ring(map(Name, unknowns), Budget(work))
     known: dict[Expr, Ratio] = {}
 
     def convert(expr: Expr) -> Ratio:

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hepb.analysis.proportions import in_proportions, is_scale_free
+from hepb.analysis.reduction import with_total_defined, without_counters
 from hepb.analysis.totals import Total, conserved_totals, sample_rates, typical_size
 from hepb.model.errors import InputError, listing
 from hepb.model.evaluate import evaluate
@@ -106,6 +107,11 @@ class System:
     def rates(self) -> Program:
         return program_of(self.model)
 
+    def is_smooth_at(self, x: Array) -> bool:
+        """Whether a trace of infection changes the rates only in proportion to itself."""
+        trace = 1e-30 * (x.max() or 1) * np.isin(np.arange(len(x)), self.sick)
+        return not (np.abs(self.rates(0, x + trace, self.p)[self.sick]) > 1e9 * trace.max()).any()
+
     @property
     def has_family(self) -> bool:
         """Whether the disease-free states form a continuum that the totals do not settle."""
@@ -137,10 +143,11 @@ def system_of(model: Model) -> System:
             "the rates change in time, so the model has no R0 and no equilibria",
             "Hold the rates at one time with --at TIME, or give them fixed values with --set.",
         )
+    model, total = with_total_defined(model)
     terms = Terms(model)
     infected = model.infected or infer_infected(terms)
     split = split_infections(terms, infected)
-    notes, warnings = [], []
+    notes, warnings = [f"{total} is analysed as the sum of the others."] * bool(total), []
     if infected and not model.infected:
         notes.append(
             f"The infected compartments were inferred to be {listing(infected)}. "
@@ -149,7 +156,7 @@ def system_of(model: Model) -> System:
     rank = {**dict.fromkeys(split.susceptible, 1), **dict.fromkeys(infected, 2)}
     order = sorted(model.states[::-1], key=lambda state: rank.get(state, 0))
     totals = conserved_totals(model, order)
-    model, counters = _without_counters(model, totals, {*infected, *split.susceptible})
+    model, counters = without_counters(model, totals, {*infected, *split.susceptible})
     if counters:
         order = [state for state in order if state not in counters]
         notes.append(
@@ -160,7 +167,8 @@ def system_of(model: Model) -> System:
     invariant = bool(infected) and _stays_healthy(model, infected)
     healthy_totals = conserved_totals(model, well, infected) if invariant else []
     growth = None
-    if infected and well and not totals and not healthy_totals and is_scale_free(model):
+    renewed = not healthy_totals or any(flow.source is None for flow in model.flows)
+    if infected and well and not totals and renewed and is_scale_free(model):
         model, growth = in_proportions(model, spare=well[0])
         ones = {name: ONE for name, expr in model.definitions.items() if expr == ONE}
         new, births = (
@@ -198,26 +206,6 @@ def system_of(model: Model) -> System:
 def _stays_healthy(model: Model, infected: tuple[str, ...]) -> bool:
     _, rates = sample_rates(model, 12, infected)
     return not (np.abs(rates[:, np.isin(model.states, infected)]) > 0).any()
-
-
-def _without_counters(
-    model: Model, totals: list[Total], needed: set[str]
-) -> tuple[Model, list[str]]:
-    """Drop tallies such as deaths so far, which rise for ever and affect nothing."""
-    needed |= model.needed_by(*model.equations.values(), *model.new_infections)
-    needed |= {state for total in totals for state in total.weights}
-    counters = [state for state in model.states if state not in needed]
-    if not counters or len(counters) == len(model.states):
-        return model, []
-    gone = model.depending_on(counters)
-    kept = replace(
-        model,
-        equations={s: expr for s, expr in model.equations.items() if s not in gone},
-        definitions={n: expr for n, expr in model.definitions.items() if n not in gone},
-        start={s: expr for s, expr in model.start.items() if s not in gone},
-        typed_flows=(),
-    )
-    return kept, counters
 
 
 def _assumed_start(

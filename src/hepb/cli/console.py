@@ -43,23 +43,22 @@ def reporting_errors() -> Iterator[None]:
 
 @contextmanager
 def progress_bar(description: str) -> Iterator[Progress]:
-    """Shown once the work has lasted a second: as a bar, or as a line for each tenth in a log."""
+    """A bar once the work has lasted a second; in a log, a line every five seconds."""
     from rich import progress
     from rich.console import Console
 
-    console, began, tenths = Console(stderr=True), time.monotonic(), 0
+    console, last = Console(stderr=True), time.monotonic()
     bar = progress.Progress(console=console, transient=True)
     task = bar.add_task(description)
 
     def report(done: int, total: int) -> None:
-        nonlocal tenths
-        if time.monotonic() - began < _QUIET_SECONDS:
-            return
-        if console.is_terminal:
+        nonlocal last
+        waited = time.monotonic() - last
+        if console.is_terminal and waited > _QUIET_SECONDS:
             bar.start()
             bar.update(task, completed=done, total=total)
-        elif total and 10 * done // total != tenths:
-            tenths = 10 * done // total
+        elif not console.is_terminal and waited > 5 * _QUIET_SECONDS:
+            last = time.monotonic()
             tell(f"{description}: {done:,} of {total:,}")
 
     try:

@@ -77,7 +77,7 @@ def pair_terms(
             pieces += [Piece(loss.state, part.state, term) for part, term in parts]
         for gain, parts in _pair_sums(same_gains, same_losses, prints):
             pieces += [Piece(part.state, gain.state, term) for part, term in parts]
-        pieces += _pair_shares(same_gains, same_losses, varying)
+        pieces += _pair_shares(same_gains, same_losses, equations.keys())
     pieces += [Piece(None, gain.state, gain.term) for gain in gains if gain.term.scale]
     leaving = [*losses, *deaths]
     return pieces + [Piece(loss.state, None, loss.term) for loss in leaving if loss.term.scale]
@@ -189,7 +189,7 @@ def _pair_sums(
                 break
 
 
-def _pair_shares(gains: list[_Entry], losses: list[_Entry], varying: Set[str]) -> Iterator[Piece]:
+def _pair_shares(gains: list[_Entry], losses: list[_Entry], states: Set[str]) -> Iterator[Piece]:
     """A gain `pγI` beside a loss `γI` is a transfer, and `(1 - p)γI` leaves the model."""
     for loss in losses:
         has_rate = len(loss.term.top) + len(loss.term.bottom) > 1
@@ -202,7 +202,7 @@ def _pair_shares(gains: list[_Entry], losses: list[_Entry], varying: Set[str]) -
                 gain.term.scale == loss.term.scale
                 and loss.term.key < gain.term.key
                 and gain.term.bottom == loss.term.bottom
-                and varying.isdisjoint(names(*extra))
+                and not any(isinstance(f, Name) and f.name in states for f in extra)
             ):
                 shares.append(mul(*extra))
                 yield Piece(loss.state, gain.state, gain.term)

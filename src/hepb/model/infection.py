@@ -112,7 +112,9 @@ def infer_infected(terms: Terms) -> tuple[str, ...]:
     contacts = [c for c in contacts if c[0].source or not sourced or c[0].target in infectious]
     fed = {p.target for p in terms.pieces if not p.source and not terms.drivers(p.term.expr)}
     targets = {piece.target for piece, _ in contacts if piece.target}
-    healthy = fed | {piece.source for piece, _ in contacts if piece.source not in targets}
+    healthy = fed | {
+        piece.source for piece, _ in contacts if piece.source not in targets | infectious
+    }
     feeds: defaultdict[str, set[str]] = defaultdict(set)
     fed_by: defaultdict[str, set[str]] = defaultdict(set)
     for piece in terms.pieces:

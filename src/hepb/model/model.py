@@ -18,6 +18,8 @@ from hepb.model.result import Result
 from hepb.model.validation import check_constants
 
 BASE = "base"
+# The ending of a definition that stands for a start which other formulas use.
+START = "_start"
 
 
 @dataclass(frozen=True, repr=False)
@@ -26,7 +28,8 @@ class Model(Result):
 
     Names are in their ASCII spelling. `definitions` are ordered so that each uses only earlier
     ones. `start` may leave compartments out. `infected` is empty unless the user named them.
-    `strata` gives, for each quantity that was split, its name in each stratum by label.
+    `strata` gives, for each quantity that was split, its name in each stratum by label, and
+    `unsplit` the model before that.
     `variants` holds every scenario, `base` too, as the file wrote it, and `overrides` what
     `with_values` has changed since.
     """
@@ -51,6 +54,7 @@ class Model(Result):
     descriptions: Mapping[str, str] = field(default_factory=dict)
     scenario_name: str = BASE
     strata: Mapping[str, Mapping[str, str]] = field(default_factory=dict, compare=False)
+    unsplit: "Model | None" = field(default=None, compare=False)
     variants: Mapping[str, "Model"] = field(default_factory=dict, compare=False)
     overrides: Mapping[str, float] = field(default_factory=dict, compare=False)
     warnings: tuple[str, ...] = field(default=(), compare=False)
@@ -106,9 +110,12 @@ class Model(Result):
         for spelling, given in {**({} if values is None else values), **more}.items():
             name, value = self._settable(spelling), _finite(spelling, given)
             overrides[name] = float(value)
-            if name.endswith("(0)"):
+            if (target := self.holder_of(name)).endswith("(0)"):
                 start[name[:-3]] = number(value)
+            elif target != name and target in definitions:
+                definitions[target] = number(value)
             else:
+                name = target
                 definitions.pop(name, None)
                 old = parameters.get(name)
                 parameters[name] = Parameter(number(value), old.range if old else None, fixed=True)
@@ -137,6 +144,13 @@ class Model(Result):
         if name in self.equations:
             raise InputError(f"`{name}` is a compartment", f"To set its start, use `{name}(0)`.")
         return name if name in self.definitions else self.parameter_name(name)
+
+    def holder_of(self, name: str) -> str:
+        """What holds the value of a settable name: itself, unless other formulas use that start."""
+        holder = name.removesuffix("(0)") + START
+        return (
+            holder if name.endswith("(0)") and self.start.get(name[:-3]) == Name(holder) else name
+        )
 
     def parameter_name(self, spelling: str) -> str:
         """The ASCII name of a parameter that a user asked for."""

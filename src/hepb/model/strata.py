@@ -122,6 +122,7 @@ class _Splitter:
                 self.amount(e, s) for e in model.new_infections for s in self.strata
             ),
             strata=self.parts,
+            unsplit=replace(model, infected=tuple(self.contacts.infected)),
             notes=(*model.notes, *(note for d in self.dimensions for note in d.notes)),
             warnings=(*model.warnings, *(text for d in self.dimensions for text in d.warnings)),
         )

@@ -10,7 +10,21 @@ from hashlib import blake2b
 from itertools import product
 
 from hepb.model.errors import Place
-from hepb.model.expr import ONE, Expr, Name, Num, Op, add, div, mul, names, operands, unsigned
+from hepb.model.expr import (
+    ONE,
+    Expr,
+    Name,
+    Num,
+    Op,
+    add,
+    div,
+    mul,
+    names,
+    number,
+    operands,
+    unsigned,
+)
+from hepb.model.printing import decimal_text
 
 # A product that would multiply out to more terms than this keeps its brackets.
 _MOST_TERMS = 100
@@ -35,7 +49,10 @@ class Term:
 
     @cached_property
     def expr(self) -> Expr:
-        return div(mul(Num(self.scale), *self.top), mul(*self.bottom))
+        if not (self.top and self.scale.denominator > 1) or decimal_text(self.scale):
+            return div(mul(Num(self.scale), *self.top), mul(*self.bottom))
+        above, below = map(number, self.scale.as_integer_ratio())
+        return div(mul(above, *self.top), mul(below, *self.bottom))
 
     def scaled(self, scale: Fraction) -> "Term":
         return Term(scale, self.top, self.bottom, self.place)

@@ -105,6 +105,7 @@ class Document:
 
 R0 = Math(r"\mathcal{R}_0", "R0")
 EQUALS = Math("=", " = ")
+LINE_LENGTH = 75
 BLANK = Math("", "")
 # Messages quote a piece of a model `like this`.
 QUOTED = re.compile("`([^`]+)`")
@@ -145,6 +146,21 @@ def symbol(name: str) -> Math:
 
 def rate_of(name: str) -> Math:
     return Math(rf"\frac{{d {name_latex(name)}}}{{dt}}", f"d{greek_name(name)}/dt")
+
+
+def lines_of(math: Math) -> list[str]:
+    """The LaTeX of a long sum, broken before signs outside fractions and tall brackets."""
+    if len(math.text) <= LINE_LENGTH:
+        return [math.latex]
+    budget = len(math.latex) * LINE_LENGTH // len(math.text)
+    lines, depth = [""], 0
+    for piece in re.split(r"(?= [-+=] )", math.latex):
+        if depth == 0 and lines[-1] and len(lines[-1]) + len(piece) > budget:
+            lines.append("")
+        lines[-1] += piece
+        depth += sum(map(piece.count, ("{", r"\begin", r"\left")))
+        depth -= sum(map(piece.count, ("}", r"\end", r"\right")))
+    return lines
 
 
 def cell_text(cell: Cell) -> Text:

@@ -18,6 +18,7 @@ from hepb.report.blocks import (
     Text,
     cell_text,
     inlines,
+    lines_of,
     numeric_columns,
 )
 from hepb.report.figures.style import figure_bytes
@@ -60,6 +61,7 @@ def _templates() -> jinja2.Environment:
     )
     environment.filters.update(
         inline=_inline,
+        lines=lambda math: Markup("<br>").join(map(_mathml, lines_of(math))),
         plain=plain,
         cell=cell_text,
         image=_image,

@@ -1,12 +1,12 @@
 """A document as LaTeX that pdflatex compiles with the packages of a basic installation."""
 
-import re
 import unicodedata
 from collections.abc import Mapping
 
 from hepb.model.names import GREEK
 from hepb.report.blocks import (
     BLANK,
+    LINE_LENGTH,
     QUOTED,
     Answer,
     Block,
@@ -16,12 +16,12 @@ from hepb.report.blocks import (
     Equations,
     Figure,
     Heading,
-    Math,
     Paragraph,
     Table,
     Text,
     cell_text,
     inlines,
+    lines_of,
     numeric_columns,
 )
 from hepb.report.text import plain
@@ -52,7 +52,7 @@ _ESCAPES = {
     **{"<": r"\textless{}", ">": r"\textgreater{}", "|": r"\textbar{}", "`": r"\textasciigrave{}"},
     **{"–": "--", "—": "---", "’": "'", "‘": "`", "“": "``", "”": "''", "\n": " ", "\t": " "},
 }
-_LINE_LENGTH = 75
+_BREAK = " \\\\\n  &\\quad"
 _ROWS_TOGETHER = 6
 
 
@@ -81,26 +81,15 @@ def _prose(text: str) -> str:
     return "".join(f"\\textit{{{part}}}" if i % 2 else part for i, part in parts)
 
 
-def _broken(math: Math) -> str:
-    """A long sum, broken before the signs that stand outside every bracket."""
-    if len(math.text) <= _LINE_LENGTH:
-        return math.latex
-    budget = len(math.latex) * _LINE_LENGTH // len(math.text)
-    lines, depth = [""], 0
-    for piece in re.split(r"(?= [-+=] )", math.latex):
-        if depth == 0 and lines[-1] and len(lines[-1]) + len(piece) > budget:
-            lines.append("")
-        lines[-1] += piece
-        depth += sum(map(piece.count, ("{", "(", r"\begin", r"\left|")))
-        depth -= sum(map(piece.count, ("}", ")", r"\end", r"\right|")))
-    return " \\\\\n  &\\quad".join(lines)
-
-
 def _equations(block: Equations) -> str:
-    groups = [block.rows[i : i + _ROWS_TOGETHER] for i in range(0, len(block.rows), _ROWS_TOGETHER)]
-    bodies = [
-        " \\\\\n".join(f"  {left.latex} &= {_broken(right)}" for left, right in g) for g in groups
-    ]
+    """A few rows to a display, so that pages can break. A long row shrinks no other."""
+    groups: list[list[str]] = [[]]
+    for left, right in block.rows:
+        alone = len(right.text) > LINE_LENGTH
+        groups += [[]] * (alone or len(groups[-1]) == _ROWS_TOGETHER)
+        groups[-1].append(f"  {left.latex} &= {_BREAK.join(lines_of(right))}")
+        groups += [[]] * alone
+    bodies = [" \\\\\n".join(group) for group in groups if group]
     return "\n".join(f"\\[\\fit{{$\\begin{{aligned}}\n{b}\n\\end{{aligned}}$}}\\]" for b in bodies)
 
 
@@ -123,8 +112,10 @@ def _table(table: Table) -> str:
         return f"{caption}{{{size}\\begin{{longtable}}{{{layout}}}\n{body}\n\\end{{longtable}}}}"
     body = "\n".join([rf"\toprule {head} \midrule", *rows, r"\bottomrule"])
     return (
-        f"{caption}\\begin{{center}}\\small\\renewcommand{{\\arraystretch}}{{1.25}}"
+        f"\\begin{{minipage}}{{\\linewidth}}{caption}"
+        "\\begin{center}\\small\\renewcommand{\\arraystretch}{1.25}"
         f"\\fit{{\\begin{{tabular}}{{{layout}}}\n{body}\n\\end{{tabular}}}}\\end{{center}}"
+        "\\end{minipage}\\medskip"
     )
 
 

@@ -111,11 +111,11 @@ class Program:
 
     def jacobian(self, t: ArrayLike, y: ArrayLike, p: ArrayLike) -> Array:
         """d outputs / d states, with shape (..., outputs, states)."""
-        return self._by_states(t, y, p)
+        return _from_above(self._by_states, t, y, p)
 
     def parameter_jacobian(self, t: ArrayLike, y: ArrayLike, p: ArrayLike) -> Array:
         """d outputs / d parameters, with shape (..., outputs, parameters)."""
-        return self._by_parameters(t, y, p)
+        return _from_above(self._by_parameters, t, y, p)
 
     @cached_property
     def tangent(self) -> "Program":
@@ -236,6 +236,16 @@ class _ChainRule:
             for _ in range(self.depth - 1):
                 inner = direct[..., : self.inner, :] + through[..., : self.inner, :] @ inner
             return direct[..., self.inner :, :] + through[..., self.inner :, :] @ inner
+
+
+def _from_above(slopes: _ChainRule, t: ArrayLike, y: ArrayLike, p: ArrayLike) -> Array:
+    """Where a state is zero, exp(-1/λ) has a slope only as a limit. Take it from just above."""
+    found, y = slopes(t, y, p), np.asarray(y, float)
+    if not (y == 0).any() or np.isfinite(found).all():
+        return found
+    limit = slopes(t, np.where(y == 0, 1e-100, y), p)
+    limit = np.where(np.abs(limit) < 1e-60, 0, np.where(np.abs(limit) > 1e20, np.nan, limit))
+    return np.where(np.isfinite(found), found, limit)
 
 
 @lru_cache(maxsize=64)

@@ -8,15 +8,16 @@ from hepb.formats.epi.claims import read_claims
 from hepb.formats.epi.expressions import Reader, start_name
 from hepb.formats.epi.goals import read_control, read_economics
 from hepb.formats.epi.linked import with_series
-from hepb.formats.epi.statements import Section, read_sections
+from hepb.formats.epi.statements import Section, Statement, read_sections
 from hepb.formats.epi.strata import read_dimension
 from hepb.formats.epi.tokens import logical_lines, span, split_at
 from hepb.formats.epi.values import read_value
 from hepb.model.errors import InputError, Place, unknown
-from hepb.model.expr import ZERO, Expr, Name, Op, is_op, names, substitute, walk
+from hepb.model.expr import ZERO, Expr, Name, is_op, names, substitute, walk
 from hepb.model.flows import equations_of
 from hepb.model.groups import Dimension
-from hepb.model.model import BASE, Model
+from hepb.model.model import BASE, START, Model
+from hepb.model.names import unused_name
 from hepb.model.parts import Flow, Parameter
 from hepb.model.strata import stratify
 from hepb.model.validation import check_constants
@@ -25,7 +26,6 @@ FORMAT = 1
 MOST_CHARACTERS = 1_000_000
 # Each scenario reads the base again, so the limit is on their combined length.
 _MOST_TOKENS = 2_000_000
-_LONGEST_START = 200
 
 
 def parse(text: str, file: str = "<text>", *, folder: Path | None = None) -> Model:
@@ -144,14 +144,14 @@ class _Scenario:
         values = {name: read_value(s, self.reader) for name, s in self.values.items()}
         parameters = {name: v for name, v in values.items() if isinstance(v, Parameter)}
         formulas = {name: v for name, v in values.items() if not isinstance(v, Parameter)}
-        for name, statement in self.starts.items():
-            formulas[start_name(name)] = self.reader.expression(statement.body)
-            self.places[start_name(name)] = statement.place
-        definitions, start = self._in_order(formulas)
-        self.reader.starts = {start_name(state): start.get(state, ZERO) for state in self.states}
+        rates = {s: self.reader.expression(s.body) for s in (*self.flows, *self.equations.values())}
+        start = self._name_starts(formulas, list(rates.values()))
+        definitions = self._in_order(formulas)
         if base_model:
             parameters |= self._overridden(parameters, base_model)
-        equations, flows = self._dynamics()
+        equations, flows = self._dynamics(
+            {s: substitute(e, self.reader.starts) for s, e in rates.items()}
+        )
         texts = {key: s.body[0].text for key, s in self.settings.items()}
         if self.own.comment:
             self.descriptions[f"[{self.own.name}]"] = self.own.comment
@@ -218,8 +218,24 @@ class _Scenario:
             if name not in old and name not in used and name not in model.varying:
                 raise unknown("value to override named", name, sorted(old), statement.place)
 
-    def _in_order(self, formulas: dict[str, Expr]) -> tuple[dict[str, Expr], dict[str, Expr]]:
-        """Definitions, each after those that it uses, and the starts."""
+    def _name_starts(self, formulas: dict[str, Expr], others: list[Expr]) -> dict[str, Expr]:
+        """The starts. One that a formula uses becomes a definition, `S_start`, to stay in step."""
+        start = {state: self.reader.expression(s.body) for state, s in self.starts.items()}
+        used = names(*formulas.values(), *start.values(), *others)
+        standing: dict[str, Expr] = {}
+        for state in (state for state in self.states if start_name(state) in used):
+            name = unused_name(state + START, {*self.places})
+            self.places[name] = (self.starts.get(state) or self.own).place
+            self.descriptions[name] = f"start of {state}"
+            formulas[name] = start.get(state, ZERO)
+            start[state] = standing[start_name(state)] = Name(name)
+        formulas |= {name: substitute(expr, standing) for name, expr in formulas.items()}
+        start = {s: substitute(start[s], standing) for s in self.states if s in start}
+        self.reader.starts = {start_name(state): start.get(state, ZERO) for state in self.states}
+        return start
+
+    def _in_order(self, formulas: dict[str, Expr]) -> dict[str, Expr]:
+        """The definitions, each after those that it uses, and otherwise as in the file."""
         uses = {name: sorted(names(expr) & formulas.keys()) for name, expr in formulas.items()}
         try:
             TopologicalSorter(uses).prepare()
@@ -230,21 +246,18 @@ class _Scenario:
                 "Give one of them a number, or a formula without the others.",
                 self.places[circle[0]],
             ) from None
-        starts: dict[str, Expr] = {start_name(state): ZERO for state in self.states}
-        definitions: dict[str, Expr] = {}
-        done: set[str] = set()
+        ordered: dict[str, Expr] = {}
         pending = list(reversed(formulas))
         while pending:
-            if waiting := [used for used in uses[pending[-1]] if used not in done]:
+            if waiting := [used for used in uses[pending[-1]] if used not in ordered]:
                 pending += waiting
-            elif (name := pending.pop()) not in done:
-                done.add(name)
-                target = starts if name in starts else definitions
-                target[name] = _with_starts(formulas[name], starts)
-        return definitions, {s: starts[start_name(s)] for s in self.states if s in self.starts}
+            else:
+                name = pending.pop()
+                ordered.setdefault(name, formulas[name])
+        return ordered
 
-    def _dynamics(self) -> tuple[dict[str, Expr], tuple[Flow, ...]]:
-        flows = tuple(Flow(*s.ends, self.reader.formula(s.body)) for s in self.flows)
+    def _dynamics(self, rates: dict[Statement, Expr]) -> tuple[dict[str, Expr], tuple[Flow, ...]]:
+        flows = tuple(Flow(*s.ends, rates[s]) for s in self.flows)
         equations = equations_of(flows)
         own = {s.name for s in self.own.of_kind("equation")}
         for name, statement in self.equations.items():
@@ -254,7 +267,7 @@ class _Scenario:
                     f"Override the equation: d{name}/dt = ...",
                     next(s.place for s in self.flows if name in s.ends),
                 )
-            equations[name] = self.reader.formula(statement.body)
+            equations[name] = rates[statement]
         return {state: equations[state] for state in self.states}, () if self.equations else flows
 
     def _infected(self) -> tuple[str, ...]:
@@ -272,16 +285,6 @@ class _Scenario:
         self.places["new infections"] = span(line.body)
         parts = split_at(line.body, ",", ";")
         return tuple(self.reader.formula(part, line.body[0]) for part in parts)
-
-
-def _with_starts(expr: Expr, starts: dict[str, Expr]) -> Expr:
-    """Write out each `S(0)`. A chain of starts that use starts could grow without bound."""
-    written = substitute(expr, starts)
-    if written is not expr and any(count > _LONGEST_START for count, _ in enumerate(walk(written))):
-        used = names(expr) & starts.keys()
-        if any(isinstance(starts[name], Op) for name in used):
-            raise InputError("this formula grows too long", "Define its parts by name.", expr.place)
-    return written
 
 
 def _check_starts(model: Model) -> None:

@@ -5,9 +5,10 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from hepb.model.expr import Expr, Op, size, walk
+from hepb.model.expr import Expr, Op, walk
 from hepb.model.latex import name_latex, to_latex
 from hepb.model.model import Model
+from hepb.model.printing import to_text
 from hepb.report.figures.layout import BOX, place_arrows, place_boxes
 from hepb.report.figures.style import BLUE, GREY, VERMILION, new_figure
 
@@ -24,7 +25,7 @@ def long_rates(model: Model) -> dict[Expr, str]:
     long = [
         flow.rate
         for flow in model.flows
-        if size(flow.rate) > 8
+        if len(to_text(flow.rate, pretty=True).replace(" ", "")) > 20
         or any(isinstance(node, Op) and node.op not in _DRAWABLE for node in walk(flow.rate))
     ]
     return {rate: f"({i})" for i, rate in enumerate(dict.fromkeys(long), start=1)}

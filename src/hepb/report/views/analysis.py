@@ -5,7 +5,7 @@ from typing import Any
 
 from hepb.analysis.results import Analysis, Equilibrium, ReproductionNumber
 from hepb.model.errors import listing
-from hepb.model.expr import Name, add, names
+from hepb.model.expr import Name, names, size
 from hepb.model.printing import to_text
 from hepb.report.blocks import (
     R0,
@@ -143,7 +143,7 @@ def summary(result: Analysis) -> list[Block]:
             blocks.append(
                 Paragraph(
                     [
-                        "With infected births as new infections too, ",
+                        "If births or other inflows from the infected count as new infections, ",
                         R0,
                         f" = {beside_one(second.value or 0)}.",
                     ]
@@ -220,7 +220,12 @@ def _sensitivity_section(
         yield Paragraph("The indices that have short formulas are")
         yield Equations([(_index(name), steps.show(expr)) for name, expr in written.items()])
         yield from steps.where(*written.values())
-    crossings = [(n, c) for n, t in result.thresholds.items() for c in t.crossings if c.expr]
+    crossings = [
+        (n, c)
+        for n, t in result.thresholds.items()
+        for c in t.crossings
+        if c.expr and size(c.expr) <= 40
+    ]
     if crossings:
         yield Paragraph([R0, " = 1 at each of"])
         yield Equations([threshold.equation(name, crossing) for name, crossing in crossings])
@@ -230,9 +235,8 @@ def _sensitivity_section(
 def document(result: Analysis) -> Document:
     model = result.model
     blocks = [answer(result), *model_section(model, result.infected), Heading("Checks")]
-    total = formula(add(*map(Name, model.states))) if len(model.states) <= 8 else Math("N", "N")
     if len(names(result.balance)) <= 20:
-        left = Math(rf"\frac{{d}}{{dt}}({total.latex})", f"d({total.text})/dt")
+        left = Math(r"\frac{d}{dt}\,\mathrm{total}", "d total/dt")
         blocks += [
             Paragraph("The total population changes at the rate"),
             Equations([(left, formula(result.balance))]),

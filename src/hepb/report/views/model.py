@@ -89,10 +89,17 @@ def equation_blocks(model: Model) -> Iterator[Block]:
 
 
 def diagram_blocks(model: Model, infected: Collection[str]) -> Iterator[Block]:
+    caption = (
+        "The flows within each stratum."
+        if model.unsplit
+        else "The flows, drawn from the equations."
+    )
+    if model.unsplit:
+        infected, model = model.unsplit.infected, model.unsplit
     if len(model.states) > MOST_BOXES or len(model.flows) > MOST_ARROWS:
         yield Paragraph("The model has too many compartments or flows for a diagram.")
         return
-    caption = "The flows, drawn from the equations. Grey arrows enter or leave the model."
+    caption += " Grey arrows enter or leave the model."
     caption += " Infected compartments have a heavy orange border." * bool(infected)
     yield Figure("flows", caption, lambda: flow_diagram(model, infected))
     yield Equations([(Math(key, key), formula(rate)) for rate, key in long_rates(model).items()])
