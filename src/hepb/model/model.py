@@ -248,13 +248,30 @@ class Model(Result):
 
     def frozen_at(self, time: float) -> "Model":
         """The model with every rate held at the value that it has at `time`."""
-        held = {TIME: number(time)}
+        return self.substituted({TIME: number(time)})
+
+    def substituted(self, meanings: Mapping[str, Expr]) -> "Model":
+        """The model with these names replaced in every formula but the claims."""
+
+        def put(expr: Expr) -> Expr:
+            return substitute(expr, meanings)
+
+        if control := self.control:
+            terminal, spending = (e and put(e) for e in (control.terminal, control.spending))
+            control = replace(
+                control, minimize=put(control.minimize), terminal=terminal, spending=spending
+            )
+        if economics := self.economics:
+            economics = replace(economics, cost=put(economics.cost), burden=put(economics.burden))
         return replace(
             self,
-            equations={s: substitute(expr, held) for s, expr in self.equations.items()},
-            definitions={n: substitute(expr, held) for n, expr in self.definitions.items()},
-            new_infections=tuple(substitute(expr, held) for expr in self.new_infections),
-            typed_flows=tuple(replace(f, rate=substitute(f.rate, held)) for f in self.typed_flows),
+            equations={state: put(expr) for state, expr in self.equations.items()},
+            definitions={name: put(expr) for name, expr in self.definitions.items()},
+            start={state: put(expr) for state, expr in self.start.items()},
+            new_infections=tuple(map(put, self.new_infections)),
+            typed_flows=tuple(replace(flow, rate=put(flow.rate)) for flow in self.typed_flows),
+            control=control,
+            economics=economics,
         )
 
     def without_cumulatives(self) -> "Model":

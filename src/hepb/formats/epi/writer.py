@@ -1,6 +1,7 @@
 """A model as `.epi` text that parses back to it."""
 
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
 from decimal import Decimal
 from fractions import Fraction
 from itertools import pairwise
@@ -39,16 +40,33 @@ def _describes(text: str, model: Model, folder: Path | None) -> bool:
 
 def fresh_text(model: Model) -> str:
     """Text written from the model itself."""
-    blocks = list(_section(model, None))
+    base = _as_typed(model)
+    blocks = list(_section(base, None))
     if model.scenario_name == BASE:
         for name in model.scenarios[1:]:
-            variant = model.scenario(name)
+            variant = _as_typed(model.scenario(name))
             heading = (f"[scenario {name}]", variant.descriptions.get(f"[{name}]", ""))
-            blocks.append([heading, *(line for b in _section(variant, model) for line in b)])
+            blocks.append([heading, *(line for b in _section(variant, base) for line in b)])
     else:
         blocks[0].insert(0, ("", f"This is scenario {model.scenario_name} of the original file."))
-    blocks += _goals(model)
+    blocks += _goals(base)
     return "\n\n".join(_aligned(block) for block in blocks if block) + "\n"
+
+
+def _start_of(state: str, model: Model) -> str:
+    return f"{greek_name(state)}({format(Decimal(repr(model.start_time)), 'f').removesuffix('.0')})"
+
+
+def _as_typed(model: Model) -> Model:
+    """With `S(0)` again in place of each definition that holds a start."""
+    holders = {model.holder_of(f"{state}(0)"): state for state in model.start}
+    held = {name: state for name, state in holders.items() if name in model.definitions}
+    bare = replace(
+        model,
+        definitions={name: expr for name, expr in model.definitions.items() if name not in held},
+        start={**model.start, **{state: model.definitions[name] for name, state in held.items()}},
+    )
+    return bare.substituted({name: Name(_start_of(state, model)) for name, state in held.items()})
 
 
 def _aligned(lines: list[Line]) -> str:
@@ -82,10 +100,9 @@ def _section(model: Model, base: Model | None) -> Iterator[list[Line]]:
         for name, parameter in model.parameters.items()
         for line in _parameter(name, parameter, model, base, about.get(name, ""))
     ]
-    time = format(Decimal(repr(model.start_time)), "f").removesuffix(".0")
     same_time = base is not None and base.start_time == model.start_time
     starts = _changed(model.start, base.start if base and same_time else {}, about)
-    yield [(f"{greek_name(s)}({time}) = {typed(expr)}", about.get(s, "")) for s, expr in starts]
+    yield [(f"{_start_of(s, model)} = {typed(expr)}", about.get(s, "")) for s, expr in starts]
     yield [(f"claim {claim.text}", claim.label) for claim in model.claims]
 
 
