@@ -1,0 +1,111 @@
+// R0, its verdict, the curves and the equilibria, as they follow the sliders.
+
+import { $, commandLine, fault, fill, h, notify, prose, table, warnings } from "./dom.js";
+import { besideOne, digits, readNumber } from "./numbers.js";
+import { plot } from "./plot.js";
+import { emit, known, on, state } from "./state.js";
+
+export const r0Is = (value) => (value == null ? ["No R", h("sub", null, "0")] : ["R", h("sub", null, "0"), ` = ${besideOne(value)}`]);
+
+/** The scenario and the values that differ from the text, in words. */
+export function setting({ scenario, values }) {
+  const entries = [...(known.model?.parameters ?? []), ...(known.model?.starts ?? [])];
+  const symbol = (name) => entries.find((entry) => entry.name === name)?.symbol ?? name;
+  const changes = Object.entries(values).map(([name, value]) => `${symbol(name)} = ${digits(value, 6)}`);
+  return [scenario !== "base" && `scenario ${scenario}`, ...changes].filter(Boolean).join(", ");
+}
+
+function drawAnswer(live) {
+  // Green is for no infection. Below 1 there may still be an endemic state.
+  const clear = live.r0 != null && live.r0 < 1 && !live.partial && !live.equilibria.some((e) => e.kind === "endemic");
+  $("answer").className = `answer-card ${live.r0 > 1 ? "above" : clear ? "below" : ""}`;
+  fill($("r0"), r0Is(live.r0));
+  fill($("verdict"), live.partial ? "Finding the equilibria…" : prose(live.verdict));
+  const meaning = live.r0 == null ? "" : `One case causes ${besideOne(live.r0)} new ones when infection is rare. `;
+  fill($("meaning"), meaning, !Object.keys(state.values).length && "Move a slider to see what changes.");
+}
+
+function drawCurves(live) {
+  const { pin } = state;
+  const curves = Object.entries(live.curves ?? {}).map(([name, values]) => ({
+    symbol: name,
+    ...known.model.outputs.find((entry) => entry.name === name),
+    kind: live.infected.includes(name) ? "infected" : null,
+    t: live.t,
+    values,
+    before: pin?.curves?.[name] && { t: pin.t, values: pin.curves[name] },
+  }));
+  const { unit } = known.model;
+  const legend = live.infected.length ? " Infected compartments are orange." : "";
+  const pointed = (time) => fill($("moment"), `Numbers are for ${unit || "time"} ${digits(time)}.${legend}`);
+  fill($("moment"));
+  plot($("plots"), curves, curves.length > 4 ? 132 : 230, pointed);
+  $("until").placeholder = live.t ? live.t.at(-1) : "";
+}
+
+function drawEquilibria(live) {
+  const names = Object.keys(live.equilibria[0]?.state ?? {});
+  const stability = (e) => ({ true: "stable", false: "unstable", null: "stability undecided" })[e.stable];
+  const row = (kind, prefix) => (e) => ({
+    kind,
+    cells: [`${prefix}${e.kind}, ${stability(e)}`, ...names.map((name) => digits(e.state[name]))],
+  });
+  const rows = [...live.equilibria.map(row(null, "")), ...(state.pin?.equilibria ?? []).map(row("before", "pinned: "))];
+  const how = !names.length ? "None was found." : live.complete ? "There are proved to be no others." : "Found by a numerical search; there may be others.";
+  const symbol = (name) => known.model.outputs.find((entry) => entry.name === name)?.symbol ?? name;
+  const heading = h("div", { class: "card-head" }, h("h2", null, "Equilibria"), h("span", { class: "hint" }, how, live.proportions && " They are shares of the population."));
+  const notes = live.notes.map((note) => h("p", { class: "hint" }, prose(note)));
+  fill($("equilibria"), heading, names.length > 0 && table(["", ...names.map(symbol)], rows), notes);
+  $("equilibria").classList.toggle("stale", live.partial);
+}
+
+function drawPin() {
+  const { pin } = state;
+  $("pin").textContent = pin ? "Remove the pin" : "Pin to compare";
+  $("pin").disabled = !pin && (!known.live || known.live.partial);
+  $("pinned").hidden = !pin;
+  if (pin) fill($("pinned"), `Pinned, with ${pin.setting || "the values as typed"}: `, h("b", null, r0Is(pin.r0)), ". ", prose(pin.verdict));
+}
+
+function draw() {
+  const { live } = known;
+  fill($("side-r0"), live && [h("b", null, r0Is(live.r0)), " ", live.r0 != null && !live.partial && h("span", { class: "hint" }, live.verdict)]);
+  $("side-r0").hidden = !live || state.view === "explore";
+  if (state.view !== "explore") return;
+  drawPin();
+  if (!live) {
+    $("answer").className = "answer-card";
+    fill($("verdict"), "Working…");
+    return ["r0", "meaning", "warnings", "moment", "plots", "equilibria", "explore-command"].forEach((id) => fill($(id)));
+  }
+  drawAnswer(live);
+  fill($("warnings"), warnings(live.warnings));
+  drawCurves(live);
+  drawEquilibria(live);
+  fill($("explore-command"), !live.partial && commandLine(live.command));
+}
+
+$("pin").addEventListener("click", () => {
+  const { r0, verdict, t, curves, equilibria, fields } = known.live ?? {};
+  state.pin = state.pin ? null : { r0, verdict, t, curves, equilibria, setting: setting(fields) };
+  emit("live");
+});
+
+$("until").addEventListener("change", ({ target }) => {
+  try {
+    state.until = target.value.trim() ? readNumber(target.value) : null;
+    const start = known.live?.t?.[0] ?? -Infinity;
+    if (state.until != null && state.until <= start) {
+      state.until = null;
+      throw { cause: `the plot cannot end at ${target.value}`, fix: `Give a time after the start, ${start}.` };
+    }
+    notify();
+    emit("values");
+  } catch (error) {
+    notify(fault(error));
+  }
+});
+
+on("opened", () => ($("until").value = state.until ?? ""));
+for (const event of ["opened", "read", "live", "view"]) on(event, draw);
+addEventListener("resize", draw);

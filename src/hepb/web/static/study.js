@@ -1,0 +1,113 @@
+// One study: a form, the work with its progress, and the report.
+//
+// A study has an `id`, a `task`, a `title`, a sentence `about` it, and `fields(form, model, redraw)`.
+// It may have: `auto` (run when opened), `alone` (needs no model), `verb`, `section` (the part of
+// the report to show), `file` (the key of its upload), `lacks(model)` (why it cannot run),
+// `actions(answer)` and `extra(answer, request)` (more to show with the result).
+
+import { ask } from "./api.js";
+import { button, commandLine, fault, fill, h, message, prose } from "./dom.js";
+import { chosenFile, elementsOf, valuesOf } from "./fields.js";
+import { downloads, reportBody } from "./report.js";
+import { isRead } from "./session.js";
+import { blanks, known, modelFields, on, remember, state } from "./state.js";
+
+/** Shows a bar and a Cancel button in `place` while the server works. */
+export async function withProgress(place, task, request, controller = new AbortController()) {
+  const [bar, share] = [h("progress", { "aria-label": "Progress" }), h("span", null, "Working…")];
+  const shown = h("div", { class: "card working" }, share, bar, button("Cancel", () => controller.abort()));
+  const progress = (done, total) => {
+    if (!total) return;
+    if (done < total) Object.assign(bar, { max: total, value: done });
+    else bar.removeAttribute("value");
+    share.textContent = done < total ? `Working… ${Math.floor((100 * done) / total)}%` : "Finishing…";
+  };
+  fill(place, shown);
+  try {
+    return await ask(task, request, { signal: controller.signal, progress });
+  } catch (error) {
+    if (shown.isConnected) fill(place, error.cancelled ? message("", "Cancelled.") : fault(error));
+    return null;
+  } finally {
+    shown.remove();
+  }
+}
+
+export function studyPanel(study) {
+  const form = h("form", { class: "card", onsubmit: (event) => (event.preventDefault(), run()) });
+  const [status, outdated, result] = [h("div", { role: "status" }), h("div"), h("div", { class: "result" })];
+  const element = h("div", { class: "study", id: `study-${study.id}`, hidden: true }, form, status, outdated, result);
+  let fields = [];
+  let controller, drawnFor, triedFor, shownFor;
+
+  const ready = () => study.alone || (isRead() && (study.task === "fit" || !blanks().length));
+  const modelKey = () => (study.alone ? "" : JSON.stringify(modelFields()));
+  const request = () => ({ ...(!study.alone && modelFields()), options: valuesOf(fields), file: study.file && chosenFile(study.file) });
+
+  function drawForm() {
+    if (!study.alone && !known.model) return;
+    drawnFor = known.model ?? study;
+    const lack = study.lacks?.(known.model);
+    fields = lack ? [] : study.fields((state.forms[study.id] ??= {}), known.model, drawForm).flat().filter(Boolean);
+    const heading = h("div", { class: "whole" }, h("h2", null, study.title), h("p", { class: "hint" }, prose(study.about)));
+    const waiting = fields.some((field) => field.waiting);
+    const go = lack ? h("div", { class: "whole" }, lack) : !waiting && h("button", { class: "primary" }, study.verb ?? "Run");
+    fill(form, heading, elementsOf(fields), go);
+  }
+
+  function markOutdated() {
+    let changed;
+    try {
+      changed = shownFor && JSON.stringify({ ...request(), file: 0 }) !== shownFor.key;
+    } catch {
+      changed = Boolean(shownFor);
+    }
+    changed ||= shownFor && study.file && shownFor.file !== chosenFile(study.file);
+    result.classList.toggle("stale", Boolean(changed));
+    const note = changed && !controller && message("warning", "Something has changed since the result below was computed.", button("Run again", run, "primary"));
+    // Redrawing a button between the press and the release would lose the click.
+    if (Boolean(note) !== outdated.hasChildNodes()) fill(outdated, note);
+  }
+
+  async function run() {
+    let sent;
+    try {
+      sent = request();
+    } catch (error) {
+      return fill(status, fault(error));
+    }
+    controller?.abort();
+    const own = (controller = new AbortController());
+    triedFor = modelKey();
+    markOutdated();
+    const answer = await withProgress(status, study.task, sent, own);
+    if (own !== controller) return;
+    controller = null;
+    if (answer) {
+      shownFor = { key: JSON.stringify({ ...sent, file: 0 }), file: sent.file };
+      const stem = `${study.alone ? "hepb" : sent.name}-${study.id}`;
+      const tools = h("div", { class: "card tools" }, downloads(answer, stem, study.actions?.(answer)), commandLine(answer.command));
+      fill(result, study.extra?.(answer, sent), tools, h("div", { class: "card report" }, reportBody(answer, stem, study.section)));
+    }
+    markOutdated();
+  }
+
+  /** Called when the panel comes into view, and when the model is read while it is in view. */
+  function enter() {
+    if (!ready()) return;
+    if (!drawnFor || (!study.alone && drawnFor !== known.model)) drawForm();
+    if (study.auto && !study.lacks?.(known.model) && triedFor !== modelKey()) run();
+    markOutdated();
+  }
+
+  form.addEventListener("input", () => (remember(), markOutdated()));
+  form.addEventListener("change", () => setTimeout(markOutdated, 100));
+  on("values", () => element.checkVisibility() && (drawnFor ? markOutdated() : enter()));
+  on("opened", () => {
+    if (study.alone) return;
+    controller?.abort();
+    controller = drawnFor = triedFor = shownFor = null;
+    [form, status, outdated, result].forEach((part) => fill(part));
+  });
+  return { element, enter };
+}
