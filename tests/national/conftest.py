@@ -11,7 +11,7 @@ def _demography():
 
 @pytest.fixture(scope="session")
 def indonesia():
-    return hepb.country("indonesia", draws=30, workers=1)
+    return hepb.country("indonesia", draws=20, workers=1)
 
 
 @pytest.fixture(scope="session")

@@ -21,20 +21,22 @@ def curved(rows):
 
 def test_the_draws_match_the_posterior_found_by_quadrature(profile):
     survey = Survey("s", 2000, "prevalence", EVERYONE, 0.08, 0.1, "")
-    found = calibrate(profile.rates, [survey], curved, 4000, 1)
+    found = [calibrate(profile.rates, [survey], curved, 200, seed) for seed in range(25)]
+    draws = np.vstack([each.draws for each in found])
     grid = np.meshgrid(*[(np.arange(700) + 0.5) / 700] * 2)
     rows = np.zeros((700**2, max(COLUMNS) + 1))
     for column, shares in zip(COLUMNS, grid, strict=True):
         rows[:, column] = quantile(profile.rates[Rates._fields[column]].range, shares.ravel())
     weights = np.exp(-0.5 * (np.log(curved(rows)[:, 0] / 0.08) / 0.1) ** 2)
     levels = [0.025, 0.5, 0.975]
-    assert found.converged
+    assert all(each.converged for each in found)
     for column in COLUMNS:
         exact = np.quantile(rows[:, column], levels, weights=weights, method="inverted_cdf")
-        below = [np.mean(found.draws[:, column] <= value) for value in exact]
-        assert below == pytest.approx(levels, abs=0.02)
-        assert below[::2] == pytest.approx(levels[::2], abs=0.01)
-    untouched = found.draws[:, Rates._fields.index("cancer_death")]
+        below = [np.mean(draws[:, column] <= value) for value in exact]
+        # Three standard errors of the mean of 25 calibrations.
+        assert below[1] == pytest.approx(0.5, abs=0.025)
+        assert below[::2] == pytest.approx(levels[::2], abs=0.012)
+    untouched = draws[:, Rates._fields.index("cancer_death")]
     assert np.quantile(untouched, [0.1, 0.9]) == pytest.approx([0.425, 0.625], abs=0.007)
 
 

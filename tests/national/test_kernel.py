@@ -150,7 +150,7 @@ def test_reported_deaths_are_the_people_who_leave_the_cohorts(profile, rates):
 @pytest.mark.parametrize("name", ["current", "all-targets"])
 def test_halving_the_step_moves_every_output_by_under_one_percent(profile, rates, name):
     coarse, fine = (yearly(Runner(profile, profile.scenarios[name], n), rates) for n in (4, 8))
-    years = np.subtract([2015, 2030, 2050, 2100], 1980)
+    years = slice(1990 - 1980, None)
     for measure, values in coarse.items():
         assert values[years] == pytest.approx(fine[measure][years], rel=0.01), measure
 

@@ -111,7 +111,7 @@ def test_the_report_opens_with_its_limits_and_keeps_users_text_as_text(indonesia
         hepb.save(found, tmp_path / name)
     first_page, rest = (tmp_path / "report.html").read_text("utf-8").split("The model and the data")
     assert "&lt;b&gt;" in first_page and "<b>$" not in first_page + rest
-    assert "7.18% was found" in first_page and "has not been tested against" in first_page
+    assert "found 7.18% and 0.96%" in first_page and "has not been tested against" in first_page
     assert "Costs are illustrative" in rest and "40% of the birth doses" in rest
     assert (tmp_path / "yearly.csv").read_text("utf-8").startswith("scenario,year,measure,value")
 

@@ -19,8 +19,12 @@ from hepb.national.sections import shipped
 _FEW_DRAWS, _LOW_PREVALENCE = 100, 0.01
 
 
-def doubts(calibration: Calibration, checks: Sequence[Check], current: Outcome) -> Iterator[str]:
+def doubts(
+    profile: Profile, calibration: Calibration, checks: Sequence[Check], current: Outcome
+) -> Iterator[str]:
     """Reasons to distrust this result as a whole."""
+    if profile.warning:
+        yield profile.warning
     fitted = [check for check in checks if check.fitted]
     if missed := [f"{c.survey.name} ({c.survey.group})" for c in fitted if not c.agrees]:
         yield (
@@ -49,7 +53,7 @@ def cautions(
     checks: Sequence[Check],
     outcomes: Mapping[str, Outcome],
 ) -> list[str]:
-    found = list(doubts(calibration, checks, outcomes[CURRENT]))
+    found = list(doubts(profile, calibration, checks, outcomes[CURRENT]))
     if others := [c.survey.name for c in checks if not c.fitted and not c.agrees]:
         found.append(
             f"The model disagrees with {listing(dict.fromkeys(others), 6)}, to which it was not"

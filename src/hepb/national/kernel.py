@@ -127,15 +127,23 @@ def _vaccinate(x: Array, reached: Array, efficacy: float, per_year: int) -> None
 
 
 @compiled(inline=True)
-def _sources_halfway(job: Job, n: int, column: int, muted: float, middle: Array) -> None:
+def _sources_halfway(job: Job, n: int, per_year: int, r: Rates, middle: Array) -> None:
     """Carry the sources per person on to the middle of step `n`, which makes it second order."""
-    now, was = job.sums[0], job.sums[1]
-    sum_sources(job.states, column, job, n, muted, now)
+    now, was, column = job.sums[0], job.sums[1], len(job.risks) - n
+    treated = job.coverage[n // per_year, _TREATED]
+    sum_sources(job.states, column, job, n, treated * (1 - r.treated_infectiousness), now)
     for band in range(4):
         for k in range(4):
             share = now[band, k] / now[band, 3]
             ahead = max(0.0, 1.5 * share - 0.5 * was[band, k]) if n else share
-            middle[band, k], was[band, k] = ahead * now[band, 3], share
+            middle[band, k] = ahead * now[band, 3]
+    # Treatment jumps at the new year, and the next step must not take that for a trend.
+    following = job.coverage[(n + (column > 1)) // per_year, _TREATED]
+    if following != treated:
+        sum_sources(job.states, column, job, n, following * (1 - r.treated_infectiousness), now)
+    for band in range(4):
+        for k in range(4):
+            was[band, k] = now[band, k] / now[band, 3]
 
 
 @compiled(inline=True)
@@ -148,7 +156,7 @@ def _step(job: Job, n: int, per_year: int, child_transmission: float, r: Rates) 
             _vaccinate(x[sex, column:], job.catch_up[year], r.series_efficacy, per_year)
 
     sources = job.sums[2]
-    _sources_halfway(job, n, column, reach[_TREATED] * (1 - r.treated_infectiousness), sources)
+    _sources_halfway(job, n, per_year, r, sources)
     small, school, adult = pressures(sources, r)
     forces = (
         child_transmission * small,

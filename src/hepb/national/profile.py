@@ -45,6 +45,7 @@ class Costs:
 class Profile:
     file: str
     country: Country
+    warning: str
     notes: tuple[str, ...]
     history: History
     surveys: tuple[Survey, ...]
@@ -125,7 +126,7 @@ def _read_scenarios(
 
 def parse_profile(text: str, file: str) -> Profile:
     document, defaults = read_document(text, file), shipped("defaults")
-    document.allow(("format", "country", "fit", "notes", *_TABLES))
+    document.allow(("format", "country", "fit", "warning", "notes", *_TABLES))
     country = find_country(document.text("country"), document.place("country"))
     history = read_history(document.table("coverage"))
     errors = document.table("errors").over(defaults.table("errors"))
@@ -138,6 +139,7 @@ def parse_profile(text: str, file: str) -> Profile:
     return Profile(
         file,
         country,
+        document.text("warning", ""),
         document.texts("notes"),
         history,
         surveys,

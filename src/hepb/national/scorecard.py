@@ -22,14 +22,14 @@ class Target(NamedTuple):
 
 
 TARGETS = (
-    Target("child_prevalence", "At most 0.1% of children aged 5 and under infected", 0.001, True),
-    Target("mother_to_child", "At most 2% of infected mothers infect their baby", 0.02, True),
-    Target("new_chronic", "New chronic infections down 95% from 2015", 0.95),
-    Target("deaths", "Deaths down 65% from 2015", 0.65),
-    Target("three_doses", "90% of infants get three doses", 0.9),
-    Target("birth_dose", "90% of babies get a birth dose", 0.9),
-    Target("diagnosed", "90% of infected adults diagnosed", 0.9),
-    Target("treated", "80% of eligible adults treated", 0.8),
+    Target("child_prevalence", "At most 0.1% infected at ages 0-5", 0.001, True),
+    Target("mother_to_child", "Mother-to-child spread at most 2%", 0.02, True),
+    Target("new_chronic", "New carriers 95% below 2015", 0.95),
+    Target("deaths", "Deaths 65% below 2015", 0.65),
+    Target("three_doses", "three doses", 0.9),
+    Target("birth_dose", "birth dose", 0.9),
+    Target("diagnosed", "diagnosis", 0.9),
+    Target("treated", "treatment", 0.8),
 )
 
 

@@ -154,7 +154,8 @@ def _scorecard(found: Projection) -> Iterator[Block]:
     yield Heading("WHO's targets for 2030")
     yield Paragraph(
         "The chance is the share of the draws that meet the target in 2030. The year is the one"
-        " from which it stays met, with its 95% range."
+        " from which it stays met, with its 95% range. With 200 draws, another seed can move a"
+        " chance by 10 points."
     )
     columns = [found.scores[outcome.scenario.name] for outcome in found.options]
     for target, row in zip(TARGETS, zip(*columns, strict=True), strict=True):
@@ -204,7 +205,7 @@ def _economics(found: Projection) -> Iterator[Block]:
             [s.name, span(estimate(judged.costs[:, i])), span(estimate(judged.effects[:, i]))]
             for i, s in enumerate(judged.strategies)
         ][1:],
-        "Their 95% ranges.",
+        "The 95% ranges of the extra costs and the DALYs averted.",
     )
     yield appraisal.method()
     yield from appraisal.figures(found.appraisal, words)
@@ -222,7 +223,7 @@ def summary(found: Projection) -> list[Block]:
     chosen = len(found.outcomes) < len(found.profile.scenarios)
     return [
         brief.answer(found),
-        brief.targets(found),
+        *brief.targets(found),
         *brief.options(found),
         *_ratios(found),
         _prevalence(found, list(found.outcomes) if chosen else [CURRENT]),

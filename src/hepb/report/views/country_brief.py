@@ -10,7 +10,7 @@ from hepb.national.outcomes import Estimate, Outcome, estimate
 from hepb.national.projection import Projection
 from hepb.national.scorecard import Score
 from hepb.national.surveys import Survey
-from hepb.report.blocks import Answer, Block, Bullets, Heading, Paragraph, Table
+from hepb.report.blocks import Answer, Block, Bullets, Paragraph, Table
 
 
 def about(value: float, count: int = 2) -> str:
@@ -46,25 +46,14 @@ def stated(survey: Survey) -> str:
 
 def chance(score: Score) -> str:
     """A few hundred draws cannot show that anything is certain or impossible."""
-    if score.probability is None:
-        return "no figures"
-    if score.is_input:
-        return "yes" if score.probability else "no"
-    share = 5 * round(20 * score.probability)
+    share = 5 * round(20 * (score.probability or 0))
     return "under 5%" if share < 5 else "over 95%" if share > 95 else f"{share}%"
 
 
 def _verdict(score: Score) -> str:
-    if score.reached is None or score.probability is None:
-        return "no figures"
-    if score.is_input:
-        return f"{'yes' if score.probability else 'no'}, {percent(score.reached.value)}"
-    if score.probability >= 0.9:
-        return "very likely"
-    when = f"met about {score.years[0]}" if score.years[0] else "not by 2100"
-    if score.probability >= 0.1:
-        return f"{chance(score)} chance" + (f"; {when}" if score.probability < 0.5 else "")
-    return f"unlikely; {when}"
+    if (probability := score.probability or 0) >= 0.1:
+        return "by 2030" if probability > 0.95 else f"{chance(score)} chance by 2030"
+    return f"about {score.years[0]}" if score.years[0] else "not by 2100"
 
 
 def _on_course(scores: list[Score]) -> int:
@@ -88,7 +77,7 @@ def answer(found: Projection) -> Answer:
     ]
     if (saved := found.prevented_so_far) is not None and (count := estimate(saved).value) >= 1:
         sentences.append(
-            f"Vaccination has so far prevented about {about(count)} lasting infections."
+            f"Vaccination has so far kept about {about(count)} people from becoming carriers."
         )
     if (peak := found.peak_of_deaths) > now + 2:
         sentences.append(
@@ -100,12 +89,24 @@ def answer(found: Projection) -> Answer:
     return Answer(headline + (f" ({unknown} cannot be judged)" if unknown else ""), sentences)
 
 
-def targets(found: Projection) -> Table:
+def targets(found: Projection) -> Iterator[Block]:
     shown = list(dict.fromkeys([found.current, _strongest(found)]))
     columns = [found.scores[outcome.scenario.name] for outcome in shown]
     names = ["As things are", shown[-1].scenario.title][: len(shown)]
-    rows = [[row[0].target.words, *map(_verdict, row)] for row in zip(*columns, strict=True)]
-    return Table(["Met by 2030?", *names], rows)
+    rows = [row for row in zip(*columns, strict=True) if not row[0].is_input]
+    yield Table(
+        ["Target, and when it is met", *names],
+        [[row[0].target.words, *map(_verdict, row)] for row in rows],
+    )
+    reach = [
+        f"{s.target.words} {percent(s.reached.value, 3) if s.reached else 'unknown'}"
+        f" (target {percent(s.target.goal)})"
+        for s in columns[0]
+        if s.is_input
+    ]
+    yield Paragraph(
+        f"The other targets are for coverage, which is taken to stay at: {listing(reach)}."
+    )
 
 
 def options(found: Projection) -> Iterator[Block]:
@@ -115,15 +116,15 @@ def options(found: Projection) -> Iterator[Block]:
     rows = [
         [
             outcome.scenario.title,
-            *(about(estimate(found.averted(outcome, m)).value) for m in ("new_chronic", "deaths")),
+            *(with_range(estimate(found.averted(outcome, m))) for m in ("new_chronic", "deaths")),
         ]
         for outcome in found.options[1:]
     ]
     yield Table(
-        ["Option", "Lasting infections prevented", "Deaths prevented"],
+        ["What would help", "New carriers prevented", "Deaths prevented"],
         rows,
-        f"From {plan.start} to {plan.until}, compared with things as they are. Many of the deaths"
-        " that vaccines prevent would come later still, and are not counted.",
+        f"From {plan.start} to {plan.until}, against things as they are. Vaccines prevent many"
+        " more deaths after that.",
     )
 
 
@@ -149,13 +150,15 @@ def trust(found: Projection) -> Iterator[str]:
         modelled = listing(about(check.modelled.value) for check in deaths)
         yield f"Published estimates of deaths are {published}; the model has {modelled}."
     test = hindcast()
-    pairs = [
-        f"{percent(m)} at ages {ages} ({percent(s, 3)} was found)" for ages, m, s in test.forecasts
-    ]
+    forecast = listing(
+        f"{percent(modelled)} at ages {ages}" for ages, modelled, _ in test.forecasts
+    )
+    surveyed = listing(percent(surveyed, 3) for _, _, surveyed in test.forecasts)
     changed = any(rate.changed for rate in found.profile.rates.values())
     yield (
         f"It has had one test{', with its usual rates' * changed}. Matched to {test.country} in"
-        f" {test.fitted}, it forecast for {test.year} an infected share of {listing(pairs)}."
+        f" {test.fitted}, it forecast that in {test.year} infection would be {forecast}. A survey"
+        f" found {surveyed}."
     )
     yield (
         "It has not been tested against records of cirrhosis, cancer, deaths, treatment or costs,"
@@ -166,14 +169,10 @@ def trust(found: Projection) -> Iterator[str]:
 
 def first_page(found: Projection) -> Iterator[Block]:
     yield answer(found)
-    yield Bullets(list(doubts(found.calibration, found.checks, found.current)), warning=True)
-    yield targets(found)
-    if len(found.options) > 1:
-        yield Heading("What would help", 2)
-        yield from options(found)
-    yield Heading("How far to trust this", 2)
-    yield Paragraph(
-        "These are a model's projections, and brackets hold 95% of its runs. As things are,"
-        " coverage stays at its latest known level."
+    yield Bullets(
+        list(doubts(found.profile, found.calibration, found.checks, found.current)), warning=True
     )
+    yield from targets(found)
+    yield from options(found)
+    yield Paragraph("How far to trust this: it is a model, and brackets hold 95% of its runs.")
     yield Bullets(list(trust(found)))

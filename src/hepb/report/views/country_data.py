@@ -43,6 +43,15 @@ def _surveys(found: Projection) -> list[dict[str, Any]]:
     ]
 
 
+def _averted(found: Projection) -> list[dict[str, Any]]:
+    return [
+        {"scenario": outcome.scenario.name, "measure": measure}
+        | estimate(found.averted(outcome, measure))._asdict()
+        for outcome in found.options
+        for measure in ("new_chronic", "new_cirrhosis", "new_cancer", "deaths", "dalys")
+    ]
+
+
 def _rates(found: Projection) -> list[dict[str, Any]]:
     draws = found.draws
     return [
@@ -62,6 +71,7 @@ def sheets(found: Projection) -> Mapping[str, Sheet]:
         "prevalence": dict(found.prevalence),
         "yearly": dict(found.yearly),
         "scorecard": _columns(_records(found.scorecard)),
+        "averted": _columns(_averted(found)),
         "surveys": _columns(_surveys(found)),
         "coverage": _columns(coverage),
         **appraisal.appraisal_sheets(found.appraisal, wording(found)),
@@ -79,6 +89,7 @@ def data(found: Projection) -> dict[str, Any]:
         "prevalence": _records(found.prevalence),
         "yearly": _records(yearly[yearly["year"].isin(found.years)]),
         "scorecard": _records(found.scorecard),
+        "averted": _averted(found),
         "surveys": _surveys(found),
         "conflicts": [
             [profile.surveys.index(survey) for survey in pair] for pair in found.conflicts

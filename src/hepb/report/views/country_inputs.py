@@ -37,6 +37,8 @@ def assumptions(found: Projection) -> list[str]:
     plan, errors = profile.plan, profile.errors
     items = [stretch.assumption for stretch in history.stretches if stretch.assumption]
     items += history.missing
+    if len(profile.fit) < len({survey.name for survey in profile.surveys}):
+        items.append(f"The sources to believe are {listing(profile.fit)}, and not the others.")
     held = [f"{WORDS[s]} after {year}" for s in WORDS if (year := history.last_year(s))]
     items.append(f"Current coverage stays at its last value: {listing(held)}.")
     items.append(
@@ -84,10 +86,9 @@ def _rates(found: Projection) -> Table:
         assumed = f" Assumed: {rate.assumed}." * bool(rate.assumed)
         rows.append(
             [
-                f"{name}: {rate.about}",
+                f"{rate.about} ({name}). Source: {rate.source}.{assumed}",
                 f"{digits(rate.value)}; {rate.range}" if rate.range else f"fixed at {rate.value:g}",
                 f"{value} ({low} to {high})" if rate.range else "",
-                f"{rate.source}.{assumed}",
             ]
         )
     caption = (
@@ -95,7 +96,7 @@ def _rates(found: Projection) -> Table:
         " doi 10.1038/s41467-021-26475-6), and Burnet is Burnet-Modelling/burnet-hbv. The figures"
         " were read in those repositories, not in the papers behind them."
     )
-    return Table(["Rate", "Value and range", "After the fit", "Source"], rows, caption)
+    return Table(["Rate", "Value and range", "After the fit"], rows, caption)
 
 
 def _method(found: Projection) -> Iterator[Block]:
