@@ -7,6 +7,7 @@ import operator
 import os
 import sys
 import tempfile
+import time
 from functools import reduce
 from pathlib import Path
 
@@ -126,6 +127,16 @@ def accurate(make, model, draws, reference, tolerances):
                 yield solve, tolerance, error
 
 
+def cpu_seconds(solve, draws):
+    """For one core, where it is steadier than the time on the clock."""
+    began, calls = time.process_time(), 0
+    # Windows counts this time in steps of 16 ms.
+    while (spent := time.process_time() - began) < 0.1:
+        solve(draws)
+        calls += 1
+    return spent / calls
+
+
 def compare(name, model, runs):
     draws = workload(model, runs)
     reference = with_roadrunner(model, 1e-12)(draws)
@@ -138,14 +149,11 @@ def compare(name, model, runs):
     taylor = accurate(with_heyoka, *case, (1e-3, 1e-4, 1e-5, 1e-6, 1e-7, 1e-9, 1e-11))
     solvers = {
         "hepb": next(accurate(with_hepb, *case, TOLERANCES)),
-        "heyoka, batch of 8": min(taylor, key=lambda s: best_of(lambda: s[0](draws[:128]), 2)),
+        "heyoka, batch of 8": min(taylor, key=lambda s: cpu_seconds(s[0], draws[:512])),
         "libRoadRunner": next(accurate(with_roadrunner, *case, TOLERANCES[3:])),
     }
     # Taking turns spreads a machine's slow moments over all three.
-    rounds = [
-        [best_of(lambda solve=solve: solve(draws), 1) for solve, _, _ in solvers.values()]
-        for _ in range(5)
-    ]
+    rounds = [[cpu_seconds(solve, draws) for solve, _, _ in solvers.values()] for _ in range(5)]
     seconds = np.min(rounds, axis=0) / len(draws)
     for (solver, (_, tolerance, error)), own in zip(solvers.items(), seconds, strict=True):
         ratio = float(own / seconds[0])
