@@ -14,7 +14,8 @@ import hepb
 sys.path.insert(0, str(Path(__file__).resolve().parent.parent / "tests"))
 from control_oracle import CASES, direct
 
-INTERVALS = 300
+# With 300, IPOPT fails on mseicr.
+INTERVALS = 200
 SECTION = """[control]
 until: 30
 controls: u1 in [0, 0.9], u2 in [0, 0.9]

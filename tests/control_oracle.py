@@ -145,10 +145,9 @@ def direct(casadi, case, intervals=150):
         "f": objective + case.terminal(before),
         "g": casadi.vertcat(*defects, spent),
     }
-    quiet = {
-        "print_time": False,
-        "ipopt": {"print_level": 0, "sb": "yes", "tol": 1e-9, "max_iter": 200},
-    }
+    # IPOPT's default start pushes small compartments far from the simulated guess.
+    options = {"print_level": 0, "sb": "yes", "tol": 1e-9, "bound_push": 1e-12, "mu_init": 1e-4}
+    quiet = {"print_time": False, "ipopt": {**options, "max_iter": 500}}
     solver = casadi.nlpsol("direct", "ipopt", problem, quiet)
     low, high = (np.tile(side, intervals) for side in zip(*case.bounds, strict=True))
     free, zeros = np.full(Y.numel(), np.inf), np.zeros(Y.numel())
@@ -162,5 +161,5 @@ def direct(casadi, case, intervals=150):
         lbg=np.append(zeros, -np.inf),
         ubg=np.append(zeros, np.inf if case.budget is None else case.budget),
     )
-    assert solver.stats()["success"]
+    assert solver.stats()["success"], solver.stats()["return_status"]
     return float(found["f"])

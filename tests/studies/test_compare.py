@@ -73,6 +73,10 @@ def test_an_indonesian_spreadsheet_is_read(tmp_path):
     assert hepb.compare(saved(tmp_path, text)).strategies[1].icer == pytest.approx(500_000.2)
 
 
+def test_a_row_of_totals_is_questioned(tmp_path):
+    assert "`Total` is ranked" in hepb.compare(saved(tmp_path, f"{TABLE}Total,5000,20")).warnings[0]
+
+
 def test_a_frame_and_a_willingness_to_pay_give_the_best():
     frame = pd.DataFrame({"name": list("ABC"), "cost": [0, 500, 1700], "effect": [0, 4, 7]})
     assert hepb.compare(frame, willingness=200).appraisal.best.name == "B"

@@ -68,7 +68,8 @@ def controls_figure(found: Control, kinds: Sequence[str]) -> "Figure":
     def line(plan: Plan, i: int) -> Array | None:
         return plan.controls[names[i]] if plan.kind in kinds and names[i] in plan.uses else None
 
-    figure, axes = _compared(found, [label(found.model, name) for name in names], line)
+    titles = [label(found.model, name, 34 if len(names) < 3 else 20) for name in names]
+    figure, axes = _compared(found, titles, line)
     for ax, name in zip(axes, names, strict=False):
         limits = ax.get_ylim()
         reach = limits[1] - limits[0]

@@ -81,7 +81,12 @@ def _results(found: Comparison) -> Iterator[Block]:
 def document(found: Comparison) -> Document:
     answer = parts.answer(found.appraisal, _words(found))
     if (model := found.model) is None:
-        blocks = [answer, Bullets(found.reading), *_results(found)]
+        blocks = [
+            answer,
+            Bullets(found.warnings, warning=True),
+            *_results(found),
+            Bullets(found.reading),
+        ]
         return Document("Cost-effectiveness", found.file.replace("\\", "/").split("/")[-1], blocks)
     section = section_of(model)
     amounts = {"cost": section.cost, "burden": section.burden}

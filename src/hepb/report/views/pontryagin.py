@@ -70,12 +70,16 @@ def problem_blocks(found: Control) -> Iterator[Block]:
         objective += Math("+", " + ") + _at_end(found, abridged(problem.terminal))
     yield Equations([(_J, objective)])
     limits = [_bounded(name, limits) for name, limits in list(problem.bounds.items())[:12]]
-    if problem.spending is not None and problem.budget is not None:
-        most = Math(r"\le", " ≤ ") + number_math(problem.budget, 12)
-        limits.append(_integral(found, problem.spending) + most)
     listed: list[Inline] = [part for limit in limits for part in (", ", limit)][1:]
     more = ", and the bounds of the other controls" * (len(problem.bounds) > 12)
-    yield Paragraph(["is minimised with ", *listed, f"{more}. {problem.note}".rstrip()])
+    if problem.spending is None or problem.budget is None:
+        yield Paragraph(["is minimised with ", *listed, f"{more}. {problem.note}".rstrip()])
+        return
+    yield Paragraph(["is minimised with ", *listed, f"{more}, within the budget"])
+    most = Math(r"\le", " ≤ ") + number_math(problem.budget, 12)
+    spent = Math(r"\text{spending}", "spending")
+    yield Equations([(spent, _integral(found, problem.spending) + most)])
+    yield Paragraph(problem.note)
 
 
 def condition_blocks(found: Control) -> Iterator[Block]:

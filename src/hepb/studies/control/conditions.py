@@ -173,9 +173,14 @@ def _slopes_of_hamiltonian(
 
 
 def _tidied(expr: Expr, varying: Set[str]) -> Expr:
-    """The shortest of several spellings, and of those the one with the fewest minus signs."""
+    """The shortest of several spellings, and of those one whose brackets open with no minus."""
     spellings = (collect(expand(expr, varying)), neg(collect(expand(neg(expr), varying))), expr)
-    return min(spellings, key=lambda e: (size(e), sum(unsigned(n)[0] < 0 for n in walk(e))))
+
+    def awkwardness(spelling: Expr) -> tuple[int, int]:
+        sums = (operands(node, "+") for node in walk(spelling) if is_op(node, "+"))
+        return size(spelling), sum(unsigned(terms[0])[0] < 0 for terms in sums)
+
+    return min(spellings, key=awkwardness)
 
 
 def _sum(terms: _Terms, sign: int = 1) -> Expr:

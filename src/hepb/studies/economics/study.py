@@ -114,10 +114,14 @@ def _of_table(
     return Comparison(
         appraise(names, listed.costs[:, columns], listed.effects[:, columns], willingness),
         listed.note,
-        (),
+        tuple(
+            f"The row `{name}` is ranked as a strategy. If it is a sum of the others, remove it."
+            for name in names
+            if name.lower() in ("total", "sum", "jumlah")
+        ),
         file=table.file,
         headings=listed.headings,
-        reading=tuple(table.notes),
+        reading=tuple(table.describe()),
     )
 
 
