@@ -139,6 +139,15 @@ def test_a_start_follows_its_parameters_unless_it_is_drawn():
     assert drawn.values[:, 0].tolist() == [[7, 2], [8, 5]]
 
 
+def test_a_start_follows_another_that_is_drawn_or_set_without_compiling_again(monkeypatch):
+    model = hepb.parse("S' = -k S\nI' = -I\nk = 1\nS(0) = 763 - I(0), I(0) = 1")
+    runs = hepb.simulate_many(model, {"I(0)": [2, 5]}, [0])
+    assert runs.values[:, 0].tolist() == [[761, 2], [758, 5]]
+    monkeypatch.setattr(methods, "compiled", None)
+    other = hepb.simulate_many(model.with_values({"I(0)": 9}), {"k": [1]}, [0])
+    assert other.values.ravel().tolist() == [754, 9]
+
+
 def test_a_drawn_parameter_needs_no_value_in_the_file():
     model = hepb.parse("y' = -k y\nk = ?\ny(0) = 1")
     assert hepb.simulate_many(model, {"k": [2]}, [1]).values.item() == pytest.approx(math.exp(-2))

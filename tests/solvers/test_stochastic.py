@@ -88,6 +88,14 @@ def test_a_reaction_of_two_is_one_event():
     assert agrees(hepb.simulate_stochastic(model, [10], runs=2000).spreads["X"], 60, 120)
 
 
+def test_a_reaction_stays_one_event_beside_other_terms_and_with_a_bare_number_for_its_rate():
+    model = hepb.parse("X' = 2 k\nY' = k - Y\nZ' = -Z\nk = 3\nX(0) = 0, Y(0) = 0, Z(0) = 5")
+    runs = hepb.simulate_stochastic(model, [10], runs=2000)
+    assert [str(event) for event in runs.events] == ["-> 2 X + Y", "Y ->", "Z ->"]
+    assert agrees(runs.spreads["X"], 60, 120)
+    assert "Read as one event" in " ".join(str(runs).split())
+
+
 def test_a_negative_rate_runs_backwards_and_is_reported():
     model = hepb.parse("-> S : b (1 - c)\nb = 1, c = 3\nS(0) = 1000")
     runs = hepb.simulate_stochastic(model, [10], runs=1000)

@@ -117,6 +117,13 @@ def test_r0_follows_a_drawn_start():
     assert found.sample["R0"] == pytest.approx(0.02 * (found.sample["S(0)"] + 1))
 
 
+def test_r0_follows_a_start_that_follows_a_drawn_one():
+    model = hepb.parse("S -> I : b S I\nI -> R : I\nb = 0.02\nS(0) = 3 R(0), I(0) = 1, R(0) = 40")
+    found = hepb.uncertainty(model, [1], runs=200, spread="50%", vary=["R(0)"], sobol_runs=0)
+    assert found.sample["R0"] == pytest.approx(0.02 * (3 * found.sample["R(0)"] + 1))
+    assert found.sample["R(1)"].min() > 20
+
+
 def test_persistence_below_the_threshold_is_pointed_out_even_without_a_start():
     found = hepb.uncertainty(hepb.parse(BACKWARD), runs=200, spread=0.01, vary="β", sobol_runs=0)
     assert (found.r0_below_one.value, found.outputs) == (1, {})

@@ -64,6 +64,8 @@ def _findings(runs: StochasticSimulation) -> Iterator[Block]:
             f" Compartments count people, {digits(runs.scale)} to each unit of the model's; "
             "definitions keep the model's units."
         )
+    if joint := [f"`{e}` at the rate `{to_text(e.rate)}`" for e in runs.events if not e.is_move]:
+        how += f" Read as one event each: {listing(joint, 6)}. Type flows to choose others."
     estimated = " Quantiles are estimated from a thinned summary." * (not runs.exact_quantiles)
     yield Paragraph(f"{how}{estimated} A .csv file holds every time.")
 

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from hepb.model.errors import HepbError, InputError, unknown
+from hepb.model.expr import Num
 from hepb.model.expr import names as names_in
 from hepb.model.model import Model
 from hepb.model.names import ascii_name
@@ -87,9 +88,10 @@ class Runner:
     ) -> None:
         _check_tolerances(rtol, atol)
         self.names = tuple(n if n in model.parameters else model._settable(n) for n in names)
-        if twice := [name for name in self.names if self.names.count(name) > 1]:
+        self._holders = holders = tuple(map(model.holder_of, self.names))
+        if twice := [name for name in holders if holders.count(name) > 1]:
             raise InputError(f"`{twice[0]}` is drawn twice", "Keep one column for it.")
-        self.model = model = _with_room_for(model, self.names)
+        self.model = model = _with_room_for(model, holders)
         self.times, self.outputs = checked_times(times, model), output_names(model, outputs)
         self.rtol, self.atol, self.longest = rtol, atol, longest
         start = model.start_values()
@@ -98,7 +100,7 @@ class Runner:
         self._clock = np.concatenate([[model.start_time], self.times, [np.inf]])
         given = kernel.block(at.GIVEN)
         row = kernel.row | {f"{state}(0)": given + i for i, state in enumerate(model.states)}
-        self._rows = np.array([row[name] for name in self.names], np.int64)
+        self._rows = np.array([row[name] for name in holders], np.int64)
         self._column = column = np.zeros(kernel.first_parameter + len(model.parameters))
         column[kernel.first_parameter :] = list(model.values.values())
         for i, (state, value) in enumerate(start.items()):
@@ -108,7 +110,7 @@ class Runner:
         column[[at.RTOL, at.ATOL, at.SHORTEST]] = rtol, atol, 1e-40 * span
         # A smooth pulse has no break to stop at, so steps stay short enough to notice it.
         column[at.LONGEST] = min(longest, span / 1000 if self.methods.timing.smooth else span)
-        self._switching = [i for i, name in enumerate(self.names) if name in self.methods.switching]
+        self._switching = [i for i, name in enumerate(holders) if name in self.methods.switching]
         self._breaks = np.empty((1, 0))
         if self.methods.timing.switches and not self._switching:
             lifted = model.without_cumulatives()
@@ -145,7 +147,7 @@ class Runner:
     def _solve(self, draws: Array, batch: Batch) -> None:
         values, report, breaks = batch.values, batch.report, self._breaks
         if self._switching:
-            varied = {self.names[i]: draws[:, i] for i in self._switching}
+            varied = {self._holders[i]: draws[:, i] for i in self._switching}
             breaks = searched_breaks(self.model.without_cumulatives(), varied, self.times[-1])
         states = np.empty((len(draws), self.methods.kernel.n))
         self.run(self.methods.explicit, draws, breaks, states, batch)
@@ -205,7 +207,10 @@ def _with_room_for(model: Model, names: tuple[str, ...]) -> Model:
         or (name.endswith("(0)") and name[:-3] not in model.start)
     ]
     # Any value serves, as no run uses it; this one is unlikely to make a divisor zero.
-    return model.with_values(dict.fromkeys(lacking, 0.618)) if lacking else model
+    values: dict[str, Any] = dict.fromkeys(lacking, 0.618)
+    # A start that other formulas use is held by a definition. Its number is no part of the code.
+    values |= {name: e.value for name, e in model.definitions.items() if isinstance(e, Num)}
+    return model.with_values(values) if values else model
 
 
 def _check_tolerances(rtol: float, atol: float) -> None:

@@ -1,15 +1,18 @@
 """A model as random events among whole people."""
 
 import math
-from collections.abc import Mapping
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 
 import numpy as np
 
 from hepb.model.errors import InputError, listing
-from hepb.model.expr import Expr, Name, Num, operands, unsigned
+from hepb.model.expr import Expr, Name, Num, add, operands, unsigned
+from hepb.model.flows import recover_flows
 from hepb.model.frozen import FrozenDict
 from hepb.model.model import Model
+from hepb.model.parts import Flow
 from hepb.solvers.ensemble.resources import whole_number
 from hepb.solvers.program import Array
 
@@ -23,6 +26,11 @@ class Event:
     rate: Expr
     changes: Mapping[str, int]
 
+    @property
+    def is_move(self) -> bool:
+        """Whether it is one person entering, leaving or changing compartment."""
+        return sorted(self.changes.values()) in ([-1], [1], [-1, 1])
+
     def __str__(self) -> str:
         def side(sign: int) -> str:
             counts = ((state, sign * change) for state, change in self.changes.items())
@@ -32,41 +40,44 @@ class Event:
 
 
 def events_of(model: Model) -> tuple[Event, ...]:
-    """The reactions of a model that is written as reactions; otherwise, its flows."""
-    if not model.typed_flows and (reactions := _reactions(model)):
-        return reactions
-    return tuple(
-        Event(flow.rate, FrozenDict({s: n for s, n in ((flow.source, -1), (flow.target, 1)) if s}))
-        for flow in model.flows
-        if flow.source != flow.target
-    )
-
-
-def _reactions(model: Model) -> tuple[Event, ...]:
-    """If every term is a whole number times a definition, and some event is more than one move.
+    """A model's flows; or its reactions, if some reaction is more than one person's move.
 
     `dP/dt = -2 pairing` and `dP2/dt = pairing` are one event. As flows, they would give the right
     mean and the wrong variance.
     """
-    changes: dict[str, dict[str, int]] = {}
+    if not model.typed_flows:
+        reactions, rest = _reactions(model)
+        if not all(event.is_move for event in reactions):
+            return (*reactions, *_moves(recover_flows(rest, model.definitions, model.varying)))
+    return _moves(model.flows)
+
+
+def _moves(flows: Iterable[Flow]) -> tuple[Event, ...]:
+    return tuple(
+        Event(flow.rate, FrozenDict({s: n for s, n in ((flow.source, -1), (flow.target, 1)) if s}))
+        for flow in flows
+        if flow.source != flow.target
+    )
+
+
+def _reactions(model: Model) -> tuple[list[Event], dict[str, Expr]]:
+    """The terms that are a whole number times a named rate, and the equations without them."""
+    changes: defaultdict[str, Counter[str]] = defaultdict(Counter)
+    rest, rates = {}, {*model.definitions, *model.parameters}
     for state, equation in model.equations.items():
+        others = []
         for term in operands(equation, "+"):
-            scale, rest = unsigned(term)
-            match operands(rest, "*"):
-                case (Num(value),) if value == 0:
-                    continue
-                case (Name(name),) if name in model.definitions:
-                    pass
-                case (Num(value), Name(name)) if name in model.definitions and value % 1 == 0:
-                    scale *= int(value)
+            sign, bare = unsigned(term)
+            match operands(bare, "*"):
+                case (Name(name),) if name in rates:
+                    changes[name][state] += sign
+                case (Num(value), Name(name)) if name in rates and value % 1 == 0:
+                    changes[name][state] += sign * int(value)
                 case _:
-                    return ()
-            own = changes.setdefault(name, {})
-            own[state] = own.get(state, 0) + scale
+                    others.append(term)
+        rest[state] = add(*others)
     found = {name: {s: n for s, n in own.items() if n} for name, own in changes.items()}
-    if all(sorted(own.values()) in ([], [-1], [1], [-1, 1]) for own in found.values()):
-        return ()
-    return tuple(Event(Name(name), FrozenDict(own)) for name, own in found.items() if own)
+    return [Event(Name(name), FrozenDict(own)) for name, own in found.items() if own], rest
 
 
 def head_counts(model: Model, population: int | None) -> tuple[Array, float, list[str]]:

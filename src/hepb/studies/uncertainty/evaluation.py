@@ -47,7 +47,8 @@ class Evaluator:
         return explorer_of(self.model, self.names)
 
     def columns(self, table: Array) -> dict[str, Array]:
-        return dict(zip(self.names, table.T, strict=True))
+        """The draws, under the names that the explorer has for them."""
+        return dict(zip(map(self.model.holder_of, self.names), table.T, strict=True))
 
     def trajectories(self, table: Array) -> Batch:
         """A run that cannot meet the first runner's tolerance gets the second's."""
@@ -88,7 +89,11 @@ def runners_for(
 @lru_cache(maxsize=4)
 def explorer_of(model: Model, names: tuple[str, ...]) -> Explorer:
     """A drawn start becomes a parameter, since equilibria can depend on it."""
-    starts = {name[:-3]: name for name in names if name.endswith("(0)")}
+    holders = list(map(model.holder_of, names))
+    model = model.with_values(
+        {n: float(model.constants[n]) for n in holders if n in model.definitions}
+    )
+    starts = {name[:-3]: name for name in holders if name.endswith("(0)")}
     values = {
         name: Parameter(number(evaluate(model.start.get(state, ZERO), model.constants)))
         for state, name in starts.items()

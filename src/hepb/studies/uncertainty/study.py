@@ -170,7 +170,7 @@ def _result(
             notes.append("No run has a disease-free state with an R0.")
     if inputs.runs < 200:
         warnings.append("With fewer than 200 runs, the ends of a 95% interval are unreliable.")
-    sample = {"run #": rows, **evaluator.columns(draws)}
+    sample = {"run #": rows, **dict(zip(inputs.names, draws.T, strict=True))}
     # A parameter may itself be called R0; the computed one then needs another heading.
     for target, column in zip(evaluator.targets, scores.T, strict=True):
         sample[f"{target} (computed)" if target in sample else target] = column
