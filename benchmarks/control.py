@@ -54,6 +54,9 @@ def commands(folder):
 
 
 if __name__ == "__main__":
+    # First, while this process is small: a child's peak memory starts from its parent's.
+    with tempfile.TemporaryDirectory() as folder:
+        print_table(["Whole process", "Seconds", "MB"], list(commands(Path(folder))))
     print_table(
         [
             *("Problem", "Objective", "Against CasADi", "Residual"),
@@ -61,5 +64,3 @@ if __name__ == "__main__":
         ],
         [beside_casadi(name, case) for name, case in CASES.items()],
     )
-    with tempfile.TemporaryDirectory() as folder:
-        print_table(["Whole process", "Seconds", "MB"], list(commands(Path(folder))))
