@@ -39,7 +39,7 @@ def command(
         serve(None if model is None else _opening(model), port, announce)
 
 
-def _opening(source: str) -> dict[str, str]:
+def _opening(source: str) -> dict[str, object]:
     """The page can read no file, so tables that the model names are written into its text."""
     from pathlib import Path
 
@@ -48,11 +48,12 @@ def _opening(source: str) -> dict[str, str]:
     from hepb.formats.files import read_bytes
 
     path = Path(source)
+    name = "-".join(path.stem.split())
     try:
-        text = to_epi(hepb.load(source))
+        model = hepb.load(source)
     except InputError as error:
         if path.suffix.lower() != ".epi" or error.place is None:
             raise
         # A slip in the file is best mended in the editor.
-        text = decode_model(read_bytes(path, 4_000_000), source)
-    return {"name": path.stem, "text": text}
+        return {"name": name, "text": decode_model(read_bytes(path, 4_000_000), source)}
+    return {"name": name, "text": to_epi(model), "warnings": model.warnings}

@@ -18,7 +18,7 @@ function telling({ parameters, controls }) {
 }
 
 const noParameters = (model) => !model.parameters.length && needs("This model has no parameters. Give its numbers names, as in", "beta = 0.3");
-const spread = (form, model, usual) => number(form, "spread", "Vary every value by ± %", model.parameters.some((entry) => entry.ranged) ? "" : usual, "use the ranges");
+const spread = (form, model, usual) => number(form, "spread", "Vary every value by ± %", model.parameters.some((entry) => entry.ranged) ? "" : usual, "by ranges");
 
 const derivation = {
   id: "analysis", task: "analyze", auto: true, title: "The derivation",

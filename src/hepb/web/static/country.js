@@ -1,7 +1,7 @@
 // The country model: its report, and sliders for a plan that is scored against WHO's targets.
 
 import { ask, oneAtATime, saveAs } from "./api.js";
-import { button, commandLine, fault, fill, h, table } from "./dom.js";
+import { button, commandLine, fault, fill, h, table, warnings } from "./dom.js";
 import { choice, fileChooser, number, words } from "./fields.js";
 import { digits, rounded } from "./numbers.js";
 import { plot } from "./plot.js";
@@ -54,11 +54,12 @@ function planner(answer, sent) {
   const request = () => ({ token, options: { ...sent.options, ...goals } });
 
   function draw(plan) {
-    fill(card, scorecard(current, plan));
+    fill(card, scorecard(current, plan), warnings(plan.warnings.filter((text) => !current.warnings.includes(text))));
     const curve = (name, symbol) => ({ symbol, about: "a year", t: plan.t, values: plan.curves[name], before: { t: current.t, values: current.curves[name] } });
     const pointed = (year) => fill(moment, `Medians; the numbers are for ${year}. The dashed line is coverage as now.`);
     plot(plots, [curve("new_chronic", "New carriers"), curve("deaths", "Deaths")], 130, pointed);
-    fill(lines, plan.toml && commandLine(plan.toml, "Add this to the profile to keep the plan"));
+    const label = `Add this to a copy of the profile${sent.options.profile === "file" ? "" : ` (hepb profile ${sent.options.profile} -o my-profile.toml)`}`;
+    fill(lines, plan.toml && commandLine(plan.toml, label));
   }
 
   const score = oneAtATime(async () => {
@@ -74,7 +75,7 @@ function planner(answer, sent) {
 
   function row(name, label, usual, limits, unit) {
     const element = slider({
-      id: `goal-${name}`, label: [label, " ", h("span", { class: "hint" }, unit)], title: label, value: goals[name] ?? usual, limits, step: 1,
+      id: `goal-${name}`, label: [label, " ", h("span", { class: "hint" }, unit)], title: label, value: goals[name] ?? usual, limits, step: 1, empty: name === "by" ? "usual" : "as now",
       changed(value) {
         if (value == null) delete goals[name], element.set(usual);
         else goals[name] = value;
@@ -96,10 +97,17 @@ function planner(answer, sent) {
 
   const now = (name) => (current.targets[name]?.value == null ? null : rounded(100 * current.targets[name].value, 3));
   const sliders = Object.entries(COVERAGE).map(([name, label]) => row(name, label, now(name), [0, 100], "%"));
-  const controls = h("div", null, sliders, row("by", "Reached by the year", null, [2027, 2060]), h("p", { class: "hint" }, "An empty box leaves that as it is."), button("Download a report with this plan", report));
+  const controls = h("div", null, sliders, row("by", "Reached by the year", null, [2027, 2060]), button("Download a report with this plan", report));
   const results = h("div", null, card, plots, moment);
   requestAnimationFrame(() => (Object.keys(goals).length ? score() : draw(current)));
-  return h("div", { class: "card" }, h("h2", null, "Try a plan against WHO's targets"), h("div", { class: "plan" }, controls, results), h("div", { class: "tools" }, lines, status, full));
+  const surveys = (fitted) => Object.keys(answer.surveys).filter((name) => answer.surveys[name] === fitted).join(", ");
+  const basis = `Fitted to ${surveys(true)}.${surveys(false) && ` Other surveys that you could believe: ${surveys(false)}.`}`;
+  return h("div", { class: "card" },
+    h("h2", null, "Try a plan against WHO's targets"),
+    h("p", { class: "hint" }, basis),
+    h("div", { class: "plan" }, controls, results),
+    h("div", { class: "tools" }, status, full, lines),
+  );
 }
 
 export const country = {

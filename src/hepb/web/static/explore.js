@@ -94,7 +94,7 @@ $("pin").addEventListener("click", () => {
 $("until").addEventListener("change", ({ target }) => {
   try {
     state.until = target.value.trim() ? readNumber(target.value) : null;
-    const start = known.live?.t?.[0] ?? -Infinity;
+    const start = known.model.start_time;
     if (state.until != null && state.until <= start) {
       state.until = null;
       throw { cause: `the plot cannot end at ${target.value}`, fix: `Give a time after the start, ${start}.` };
@@ -106,6 +106,12 @@ $("until").addEventListener("change", ({ target }) => {
   }
 });
 
-on("opened", () => ($("until").value = state.until ?? ""));
-for (const event of ["opened", "read", "live", "view"]) on(event, draw);
+on("read", () => ($("until").value = state.until ?? ""));
+/** Numbers that lag behind the sliders fade, after a delay that a quick answer never reaches. */
+function fadeIfBehind(behind = known.live && JSON.stringify(known.live.fields.values) !== JSON.stringify(state.values)) {
+  for (const id of ["view-explore", "side-r0"]) $(id).classList.toggle("stale", Boolean(behind));
+}
+
+on("values", () => fadeIfBehind());
+for (const event of ["opened", "read", "live", "view"]) on(event, () => (fadeIfBehind(false), draw(), fadeIfBehind()));
 addEventListener("resize", draw);

@@ -2,7 +2,7 @@
 
 import { ask, checkSize, download, saveAs, upload } from "./api.js";
 import { $, fault, fill, h, notify, warnings } from "./dom.js";
-import { action, busy } from "./report.js";
+import { action, analyses, busy } from "./report.js";
 import { drafts, modelFields, on, open, show, state } from "./state.js";
 
 const MOST_TEXT = 2_000_000;
@@ -73,7 +73,12 @@ $("file").addEventListener("change", async ({ target }) => {
 });
 
 $("report").addEventListener("click", () =>
-  busy($("report"), async () => saveAs(`${state.name}-report.html`, (await ask("analyze", modelFields())).html)),
+  busy($("report"), async () => {
+    const fields = modelFields();
+    const key = JSON.stringify(fields);
+    const { html } = analyses.get(key) ?? analyses.keep(key, await ask("analyze", fields));
+    saveAs(`${fields.name}-report.html`, html);
+  }),
 );
 
 const saving = (label, work) => action(label, async () => (await work(), ($("save").open = false)), null);

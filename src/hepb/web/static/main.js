@@ -2,7 +2,7 @@
 
 import { ask, limits } from "./api.js";
 import { VIEWS } from "./catalogue.js";
-import { $, button, fault, fill, h, message, notify } from "./dom.js";
+import { $, button, fault, fill, h, message, notify, warnings } from "./dom.js";
 import "./editor.js";
 import "./explore.js";
 import { listModels } from "./header.js";
@@ -45,9 +45,8 @@ function arrange() {
   const ofModel = current.id !== "equations" && !part?.study.alone;
   const blocked = ofModel && obstacle(current);
   fill($("blocked"), blocked);
-  $("blocked").hidden = !blocked;
   $("side").hidden = !ofModel;
-  $("report").hidden = current.id === "country";
+  $("report").hidden = $("save").hidden = current.id === "country";
   for (const view of VIEWS) {
     Object.assign(view.tab, { ariaSelected: view === current, tabIndex: view === current ? 0 : -1 });
     view.element.hidden = view !== current || Boolean(blocked && !view.parts.length);
@@ -76,7 +75,7 @@ on("view", () => $("main").scrollTo(0, 0));
 // What was typed comes back at once, whether or not the server answers.
 const returning = state.name != null;
 if (returning) emit("opened");
-else fill($("blocked"), message("", "Starting…")), ($("blocked").hidden = false);
+else fill($("blocked"), message("", "Starting…"));
 try {
   const { models, opening, most_upload } = await ask("start", {});
   limits.upload = most_upload;
@@ -84,6 +83,7 @@ try {
   if (state.name == null) {
     const first = opening ?? models.find((model) => model.name === FIRST_MODEL);
     open(first, !models.some((model) => model.text === first.text));
+    notify(warnings(first.warnings ?? []));
   }
   emit("drafts");
 } catch (error) {

@@ -3,7 +3,13 @@
 import { download, saveAs } from "./api.js";
 import { button, fault, h, notify } from "./dom.js";
 
-/** A button that is disabled while its work lasts, and reports a failure. */
+/** The last full analysis, which two views and the main download share. */
+export const analyses = {
+  get: (key) => (analyses.key === key ? analyses.answer : null),
+  keep: (key, answer) => Object.assign(analyses, { key, answer }).answer,
+};
+
+/** A button that waits while its work lasts, and reports a failure. */
 export function action(label, work, kind = "small") {
   const element = button(label, () => busy(element, work), kind);
   return element;

@@ -33,12 +33,13 @@ function adopt(model) {
     if (!(name in typed) || typed[name] !== state.typed[name]) delete state.values[name];
   }
   Object.assign(state, { typed, scenario: model.scenario });
+  if (state.until <= model.start_time) state.until = null;
 }
 
 const compute = oneAtATime(async () => {
   if (!isRead() || blanks().length) return;
   const { signal } = running;
-  const fields = { ...modelFields(), until: state.until ?? horizon, haste };
+  const fields = { ...modelFields(), until: state.until ?? horizon, haste, moving: known.moving };
   try {
     const answer = await ask("live", fields, { signal });
     if (signal.aborted) return;
@@ -67,6 +68,7 @@ on("opened", () => {
 });
 
 on("text", () => {
+  running.abort();
   clearTimeout(timer);
   timer = setTimeout(read, TYPING_PAUSE);
 });

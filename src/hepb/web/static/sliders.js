@@ -6,8 +6,8 @@ import { chooseScenario } from "./session.js";
 import { emit, known, on, state, valueOf } from "./state.js";
 
 /** `changed` gets each new number, or null when the box is emptied. The box may pass the slider's ends. */
-export function slider({ id, label, title, value, limits, step, changed }) {
-  const box = h("input", { id, class: "number", inputmode: "decimal", autocomplete: "off", placeholder: "?" });
+export function slider({ id, label, title, value, limits, step, empty = "?", changed }) {
+  const box = h("input", { id, class: "number", inputmode: "decimal", autocomplete: "off", placeholder: empty });
   const range = limits && h("input", { type: "range", id: `${id}-slider`, "aria-label": `${title}, slider` });
   const slip = h("span", { class: "slip", role: "alert" });
   const row = h("div", { class: "slider" }, h("label", { for: id, title }, label), range, box, slip);
@@ -63,6 +63,7 @@ function valueRow(entry) {
       else state.values[entry.name] = number;
       if (number == null) row.set(entry.value);
       mark();
+      known.moving = entry.name;
       emit("values");
     },
   });

@@ -33,6 +33,9 @@ export const known = { model: null, fault: null, offer: null, live: null, liveFa
 
 export const remember = () => keep("hepb-1", state);
 
+// If the browser has no room to keep the work, it asks before leaving the page.
+addEventListener("beforeunload", (event) => state.name == null || remember() || event.preventDefault());
+
 const listeners = {};
 export const on = (event, listener, first = false) => (listeners[event] ??= [])[first ? "unshift" : "push"](listener);
 

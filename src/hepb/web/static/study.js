@@ -8,7 +8,7 @@
 import { ask } from "./api.js";
 import { button, commandLine, fault, fill, h, message, prose } from "./dom.js";
 import { chosenFile, elementsOf, valuesOf } from "./fields.js";
-import { downloads, reportBody } from "./report.js";
+import { analyses, downloads, reportBody } from "./report.js";
 import { isRead } from "./session.js";
 import { blanks, known, modelFields, on, remember, state } from "./state.js";
 
@@ -49,7 +49,7 @@ export function studyPanel(study) {
     drawnFor = known.model ?? study;
     const lack = study.lacks?.(known.model);
     fields = lack ? [] : study.fields((state.forms[study.id] ??= {}), known.model, drawForm).flat().filter(Boolean);
-    const heading = h("div", { class: "whole" }, h("h2", null, study.title), h("p", { class: "hint" }, prose(study.about)));
+    const heading = h("div", { class: lack || fields.length ? "whole" : "beside" }, h("h2", null, study.title), h("p", { class: "hint" }, prose(study.about)));
     const waiting = fields.some((field) => field.waiting);
     const go = lack ? h("div", { class: "whole" }, lack) : !waiting && h("button", { class: "primary" }, study.verb ?? "Run");
     fill(form, heading, elementsOf(fields), go);
@@ -64,12 +64,12 @@ export function studyPanel(study) {
     }
     changed ||= shownFor && study.file && shownFor.file !== chosenFile(study.file);
     result.classList.toggle("stale", Boolean(changed));
-    const note = changed && !controller && message("warning", "Something has changed since the result below was computed.", button("Run again", run, "primary"));
+    const note = changed && !controller && message("warning", "Something has changed since the result below was computed.", button("Run again", () => run(), "primary"));
     // Redrawing a button between the press and the release would lose the click.
     if (Boolean(note) !== outdated.hasChildNodes()) fill(outdated, note);
   }
 
-  async function run() {
+  async function run(reuse = false) {
     let sent;
     try {
       sent = request();
@@ -77,17 +77,21 @@ export function studyPanel(study) {
       return fill(status, fault(error));
     }
     controller?.abort();
+    fill(status);
     const own = (controller = new AbortController());
     triedFor = modelKey();
     markOutdated();
-    const answer = await withProgress(status, study.task, sent, own);
+    const plain = study.task === "analyze" && sent.options.at == null && triedFor;
+    const answer = (reuse && plain && analyses.get(plain)) || (await withProgress(status, study.task, sent, own));
     if (own !== controller) return;
+    if (plain && answer) analyses.keep(plain, answer);
     controller = null;
     if (answer) {
       shownFor = { key: JSON.stringify({ ...sent, file: 0 }), file: sent.file };
       const stem = `${study.alone ? "hepb" : sent.name}-${study.id}`;
       const tools = h("div", { class: "card tools" }, downloads(answer, stem, study.actions?.(answer)), commandLine(answer.command));
       fill(result, study.extra?.(answer, sent), tools, h("div", { class: "card report" }, reportBody(answer, stem, study.section)));
+      if (element.checkVisibility() && result.getBoundingClientRect().top > innerHeight * 0.6) result.scrollIntoView();
     }
     markOutdated();
   }
@@ -96,7 +100,7 @@ export function studyPanel(study) {
   function enter() {
     if (!ready()) return;
     if (!drawnFor || (!study.alone && drawnFor !== known.model)) drawForm();
-    if (study.auto && !study.lacks?.(known.model) && triedFor !== modelKey()) run();
+    if (study.auto && !study.lacks?.(known.model) && triedFor !== modelKey()) run(true);
     markOutdated();
   }
 

@@ -15,7 +15,7 @@ def shown(value: Any) -> str:
 
 
 def _quoted(word: str) -> str:
-    """Double quotes mean the same in sh, PowerShell and cmd, unless they hold one of a few signs."""
+    """Double quotes mean the same in sh, PowerShell and cmd, but for a few signs."""
     if re.fullmatch(r"[\w./:=+-]+", word):
         return word
     if re.search(r'["$`\\!]', word):

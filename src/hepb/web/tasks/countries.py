@@ -9,14 +9,15 @@ from hepb.web.tasks.commands import command, flags, shown
 from hepb.web.tasks.downloads import kept, reported
 from hepb.web.tasks.job import Job
 
-BUILT_IN = ("indonesia", "china")
+_BUILT_IN = ("indonesia", "china")
 _COVERAGE = ("birth_dose", "three_doses", "antivirals", "diagnosed", "treated")
 _PLAN, _TITLE = "my-plan", "My plan"
+_BASELINE = 2015
 
 
 def _profile(job: Job) -> tuple[str, str]:
     """What `country` is given, and what the command names. It is never a path."""
-    if (name := job.option("profile")) in BUILT_IN:
+    if (name := job.option("profile")) in _BUILT_IN:
         return name, name
     name, data = job.upload()
     try:
@@ -28,9 +29,10 @@ def _profile(job: Job) -> tuple[str, str]:
 def country(job: Job) -> Message:
     (profile, name), options = _profile(job), job.options("fit", "draws", "willingness")
     found = hepb.country(profile, **options, progress=job.progress)
-    return reported(job, found, command("country", name, *flags(options))) | {
-        "current": _scores(found, "current")
-    }
+    answer = reported(job, found, command("country", name, *flags(options)))
+    surveys = json.loads(hepb.to_json(found))["surveys"]
+    fitted = {survey["name"]: survey["fitted"] for survey in surveys}
+    return answer | {"current": _scores(found, "current"), "surveys": fitted}
 
 
 def _goals(job: Job) -> Message:
@@ -45,15 +47,14 @@ def _planned(job: Job) -> Any:
 
 def _scores(found: Any, scenario: str) -> Message:
     card, yearly = found.scorecard, found.yearly
-    deaths = yearly[(yearly.scenario == scenario) & (yearly.measure == "deaths")]
-    carriers = yearly[(yearly.scenario == scenario) & (yearly.measure == "new_chronic")]
-    rows = json.loads(
-        card[card.scenario == scenario].to_json(orient="records", double_precision=15)
-    )
+    rows = card[card.scenario == scenario].to_json(orient="records", double_precision=15)
+    shown = yearly[(yearly.scenario == scenario) & (yearly.year >= _BASELINE)]
+    medians = shown.pivot(index="year", columns="measure", values="value")
     return {
-        "targets": {row["target"]: row for row in rows},
-        "t": deaths.year.to_numpy(),
-        "curves": {"deaths": deaths.value.to_numpy(), "new_chronic": carriers.value.to_numpy()},
+        "targets": {row["target"]: row for row in json.loads(rows)},
+        "t": medians.index,
+        "curves": {name: medians[name].round() for name in ("new_chronic", "deaths")},
+        "warnings": list(found.warnings),
     }
 
 

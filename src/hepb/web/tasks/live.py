@@ -1,6 +1,8 @@
 """What follows a slider."""
 
+import math
 import time
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -23,15 +25,12 @@ def live(job: Job) -> Message:
     """
     model, until = job.model, job.fields.get("until")
     if job.fields.get("haste") and until is not None and model.start and model.values:
-        name, value = next(iter(model.values.items()))
-        try:
-            r0 = hepb.sweep(model, {name: [value]}, equilibria=False).r0[0]
-            return {"r0": r0, **_curves(model, until)}
-        except hepb.HepbError:
-            pass  # The analysis says why there is no R0.
-    began = time.process_time()
+        with suppress(hepb.HepbError):  # If there is no R0, the analysis says why.
+            if math.isfinite(r0 := _r0(job, model)):
+                return {"r0": r0, **_curves(model, until)}
+    began = time.perf_counter()
     found = hepb.analyze(model, quick=True, until=until)
-    seconds = time.process_time() - began
+    seconds = time.perf_counter() - began
     curves = (
         _curves(model, until) if model.start and until is not None else _drawn(found.trajectory)
     )
@@ -56,6 +55,16 @@ def live(job: Job) -> Message:
         "command": model_command(job, "analyze"),
         "seconds": seconds,
     }
+
+
+def _r0(job: Job, model: hepb.Model) -> float:
+    """A sweep of one point along the moving slider reuses what is known of the model without it."""
+    moving = job.fields.get("moving")
+    if moving not in model.values or job.typed.parameters[moving].expr is None:
+        moving, rest = next(iter(model.values)), model
+    else:
+        rest = job.typed.with_values({n: v for n, v in job.fields["values"].items() if n != moving})
+    return float(hepb.sweep(rest, {moving: [model.values[moving]]}, equilibria=False).r0[0])
 
 
 def _infected(model: hepb.Model, states: tuple[str, ...]) -> list[str]:

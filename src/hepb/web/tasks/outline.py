@@ -28,6 +28,7 @@ def outline(model: hepb.Model) -> Message:
         "title": model.title,
         "source": model.source,
         "unit": model.time_unit,
+        "start_time": model.start_time,
         "scenario": model.scenario_name,
         "scenarios": model.scenarios,
         "parameters": parameters,
@@ -75,7 +76,7 @@ def symbols_of(model: hepb.Model) -> dict[str, str]:
 
 
 def _limits(model: hepb.Model, name: str, value: float | None) -> tuple[float, float]:
-    """A slider's ends: the control's bounds, the `~` range, or else a round span about the value."""
+    """A slider's ends: the control's bounds, the `~` range, or a round span about the value."""
     given = model.parameters[name].range
     if model.control and name in model.control.bounds:
         low, high = model.control.bounds[name]

@@ -17,14 +17,17 @@ def _frame(job: Job) -> Any:
     return hepb.read_table(data, name=name, **job.options(*_READING))
 
 
+def _cell(value: Any) -> str:
+    return f"{value:.10g}" if isinstance(value, float) else str(value).removesuffix(" 00:00:00")
+
+
 def preview(job: Job) -> Message:
     frame = _frame(job).iloc[:, :_COLUMNS]
     head = frame.head(_ROWS)
     return {
         "columns": [str(column) for column in frame.columns],
         "numeric": [str(column) for column in frame.select_dtypes("number").columns],
-        "rows": head.astype(str).where(head.notna(), "").to_numpy().tolist(),
-        "count": len(frame),
+        "rows": head.map(_cell).where(head.notna(), "").to_numpy().tolist(),
         "read": frame.attrs.get("read", ""),
     }
 
