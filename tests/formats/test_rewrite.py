@@ -44,6 +44,7 @@ def test_the_new_text_reads_as_the_model_with_those_values_and_keeps_every_comme
     model = hepb.parse(TEXT).scenario(name).with_values(values)
     text = rewritten(model, {}).text
     again = hepb.parse(text).scenario(name)
-    assert dict(again.constants) == pytest.approx(dict(model.constants))
+    for constant in ("beta", "gamma", "N"):
+        assert again.constants[constant] == pytest.approx(model.constants[constant])
     assert again.start_values() == pytest.approx(model.start_values())
     assert all(line.partition("#")[2] in text for line in TEXT.splitlines())

@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
@@ -15,14 +15,13 @@ from hepb.model.errors import HepbError
 from hepb.model.evaluate import evaluate
 from hepb.model.expr import TIME
 from hepb.model.model import BASE, Model
-from hepb.model.names import ascii_name
 from hepb.model.parts import Range
 
 _PASSES = 4
 _AFTER_BREAK = re.compile("(?<=[\n\v\x85\u2028\u2029])|(?<=\r)(?!\n)")
 
 
-def edited(model: Model, values: Mapping[str, str]) -> str:
+def _edited(model: Model, values: Mapping[str, str]) -> str:
     """The text with new right-hand sides for values or starts (`S(0)`), in the model's scenario.
 
     A `~` range stays unless the new side has one. What the scenario lacks is added to it.
@@ -43,23 +42,7 @@ def edited(model: Model, values: Mapping[str, str]) -> str:
     return "".join(lines)
 
 
-def uses_starts(model: Model, starts: Iterable[str]) -> bool:
-    """Whether a right-hand side of the text names one of these starts, as in `N - I(0)`."""
-    states = tuple(start.removesuffix("(0)") for start in starts)
-    bodies = (
-        s.body
-        for section in read_sections(model.text, model.file)
-        for s in section.of_kind("value", "start", "equation", "flow")
-    )
-    return any(
-        [token.kind for token in body[i : i + 4]] == ["word", "(", "number", ")"]
-        and ascii_name(body[i].text).endswith(states)
-        for body in bodies
-        for i in range(len(body))
-    )
-
-
-def reread(model: Model, text: str) -> Model:
+def _reread(model: Model, text: str) -> Model:
     """Other text for the same file, scenario and infected compartments."""
     read = parse(text, model.file, folder=Path(model.file).parent).scenario(model.scenario_name)
     return read if read.infected == model.infected else read.with_infected(model.infected)
@@ -84,17 +67,19 @@ def rewritten(
     heading = "".join(
         f"# {' '.join(line.split())}{_ending(model.text)}" for line in remark.splitlines()
     )
-    with suppress(HepbError, KeyError):
+    with suppress(HepbError):
         wanted = _numbers(like)
         for _ in range(_PASSES):
-            result = reread(model, heading + edited(model, sides))
-            # Text such as S(0) = N - I(0) follows a new I(0), where `with_values` does not.
-            moved = [n for n, value in _numbers(result).items() if _differ(value, wanted[n])]
+            result = _reread(model, heading + _edited(model, sides))
+            # What the edits moved, but `like` holds still, is written in as well.
+            moved = [
+                n for n, value in _numbers(result).items() if _differ(value, wanted.get(n, value))
+            ]
             if not moved and not any(map(_differ, _first_rates(result), _first_rates(like))):
                 return result
             sides |= {name: _digits(wanted[name]) for name in moved}
     heading += "# The original lines could not hold these values, so the model is written out.\n"
-    return reread(replace(like, scenario_name=BASE), heading + fresh_text(like))
+    return _reread(replace(like, scenario_name=BASE), heading + fresh_text(like))
 
 
 def _key(statement: Statement) -> str:

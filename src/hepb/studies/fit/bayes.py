@@ -57,13 +57,7 @@ def sampled(
     )
 
 
-def summarised(
-    found: Sample,
-    space: Space,
-    r0: Callable[[Array], Array] | None,
-    followers: Callable[[Array], dict[str, Array]],
-) -> Posterior:
-    """`followers` gives the starts that change with the free values, as further columns."""
+def summarised(found: Sample, space: Space, r0: Callable[[Array], Array] | None) -> Posterior:
     k = len(space.names)
     values, chains = space.values(found.draws[:, :k]), space.values(found.chains[..., :k])
     marginals = {}
@@ -78,7 +72,7 @@ def summarised(
     numbers = r0(values) if r0 else np.array([np.nan])
     stride = max(1, len(chains) // 400)
     return Posterior(
-        columns=dict(zip(space.names, values.T, strict=True)) | followers(values),
+        columns=dict(zip(space.names, values.T, strict=True)),
         marginals=marginals,
         r0=Marginal(*np.quantile(numbers, _CENTRAL).tolist())
         if np.isfinite(numbers).all()

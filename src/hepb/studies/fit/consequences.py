@@ -1,4 +1,4 @@
-"""What follows from the free values: R0, other starts, and the fitted model."""
+"""What follows from the free values: R0 and the fitted model."""
 
 from collections.abc import Callable, Mapping
 from dataclasses import replace
@@ -12,7 +12,7 @@ from hepb.model.errors import HepbError, listing
 from hepb.model.expr import names, number, substitute
 from hepb.model.model import Model
 from hepb.model.parts import Range
-from hepb.solvers.program import Array, parameter_array, program_of
+from hepb.solvers.program import Array
 from hepb.studies.fit.results import Estimate
 from hepb.studies.fit.space import Space
 from hepb.studies.sampling import support
@@ -36,16 +36,6 @@ def reproduction_number(
     except HepbError:
         pass
     return None, ["The fitted model has no R0; `hepb analyze` says why."]
-
-
-def followers(model: Model, space: Space, values: Array) -> dict[str, Array]:
-    """Starts such as S(0) = N - I(0), which a table of draws of I(0) alone would leave behind."""
-    stand_ins = model.depending_on(f.parameter for f in space.free if f.parameter != f.name)
-    moved = {f"{s}(0)": e for s, e in model.start.items() if names(e) & stand_ins}
-    moved = {name: expr for name, expr in moved.items() if name not in space.names}
-    p = parameter_array(model, {f.parameter: v for f, v in zip(space.free, values.T, strict=True)})
-    columns = program_of(model, moved.values())(0, np.zeros(len(model.states)), p)
-    return dict(zip(moved, columns.T, strict=True))
 
 
 def fitted_model(

@@ -1,7 +1,6 @@
 """Fit a model to a table."""
 
 import itertools
-from functools import partial
 
 import numpy as np
 
@@ -14,7 +13,7 @@ from hepb.solvers.ensemble.resources import whole_number
 from hepb.studies.fit import bayes as bayesian
 from hepb.studies.fit import cautions, comparison
 from hepb.studies.fit.clock import Timing
-from hepb.studies.fit.consequences import fitted_model, followers, reproduction_number
+from hepb.studies.fit.consequences import fitted_model, reproduction_number
 from hepb.studies.fit.data import Data, read_data, require_enough
 from hepb.studies.fit.estimation import Estimation, estimate
 from hepb.studies.fit.forward import Forward
@@ -109,11 +108,7 @@ def _result(
     space, parameters = found.space, found.parameters()
     combinations = {c.expr: e for c in found.blind.combinations if (e := found.derived(c))}
     r0, r0_notes = reproduction_number(working, space, found.x)
-    posterior = (
-        bayesian.summarised(sample, space, r0, partial(followers, working, space))
-        if sample
-        else None
-    )
+    posterior = bayesian.summarised(sample, space, r0) if sample else None
     warnings = (
         *model.warnings,
         *working.start_warnings(),

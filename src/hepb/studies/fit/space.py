@@ -8,10 +8,9 @@ from typing import TypeAlias
 import numpy as np
 
 from hepb.analysis.thresholds import admissible_values
-from hepb.formats.epi.rewrite import edited, reread, uses_starts
 from hepb.model.errors import InputError, listing
 from hepb.model.expr import Name, number
-from hepb.model.model import Model
+from hepb.model.model import START, Model
 from hepb.model.names import unused_name
 from hepb.model.parts import Parameter, Range
 from hepb.solvers.program import Array
@@ -149,22 +148,22 @@ def _holding(model: Model, name: str, value: float) -> Model:
 
 def _with_stand_ins(model: Model, starts: list[str]) -> tuple[Model, dict[str, str]]:
     """Each start becomes a parameter. Lines such as `S(0) = N - I(0)` then follow it."""
-    taken = {*model.states, *model.parameters, *model.definitions}
-    stand_ins = {start: unused_name(f"{start[:-3]}_start", taken) for start in starts}
-    if not starts:
-        return model, stand_ins
-    values = {stand_ins[start]: float(model.start_values()[start[:-3]]) for start in starts}
-    if uses_starts(model, starts):
-        text = edited(model, stand_ins | {name: repr(value) for name, value in values.items()})
-        read = reread(model, text)
-        kept = {n: v for n, v in model.overrides.items() if n not in starts}
-        blanks = {n: model.values[n] for n, p in read.parameters.items() if p.expr is None}
-        return read.with_values(blanks | kept), stand_ins
-    return replace(
-        model,
-        parameters={**model.parameters, **{n: Parameter(number(v)) for n, v in values.items()}},
-        start={**model.start, **{start[:-3]: Name(name) for start, name in stand_ins.items()}},
-    ), stand_ins
+    stand_ins = {}
+    for start in starts:
+        state = start.removesuffix("(0)")
+        value = number(model.start_values()[state])
+        if (name := model.holder_of(start)) == start:
+            name = unused_name(
+                state + START, {*model.states, *model.parameters, *model.definitions}
+            )
+        stand_ins[start] = name
+        model = replace(
+            model,
+            parameters={**model.parameters, name: Parameter(value)},
+            definitions={n: expr for n, expr in model.definitions.items() if n != name},
+            start={**model.start, state: Name(name)},
+        )
+    return model, stand_ins
 
 
 def _free(model: Model, name: str, parameter: str, prior: Range | None) -> Free:
