@@ -8,7 +8,7 @@ import os
 import sys
 import tempfile
 import time
-from functools import reduce
+from functools import partial, reduce
 from pathlib import Path
 
 os.environ["OPENBLAS_NUM_THREADS"] = "1"
@@ -184,7 +184,8 @@ def cores():
     rows = []
     for name, task in tasks.items():
         repeats = 2 if name.startswith("uncertainty") else 4
-        one, two = (best_of(lambda n=n, task=task: task(n), repeats) for n in (1, 2))
+        rounds = [[best_of(partial(task, n), 1) for n in (1, 2)] for _ in range(repeats)]
+        one, two = np.min(rounds, axis=0).tolist()
         rows.append([name, one, two, one / two])
     few = dict(zip(model.parameters, draws[:8].T, strict=True))
     call = best_of(lambda: hepb.simulate_many(model, few, TIMES), 300)
