@@ -1,6 +1,6 @@
 """The ensemble engine beside libRoadRunner and heyoka, and how it starts and scales.
 
-Run all of it, or name parts: python benchmarks/ensemble.py peers cores start scale stochastic
+Run all of it, or name parts: python benchmarks/ensemble.py start scale peers cores stochastic
 """
 
 import operator
@@ -231,6 +231,7 @@ def stochastic():
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (peers, cores, start, scale, stochastic)}
+    # A child process inherits its parent's peak memory, so those parts come first.
+    parts = {part.__name__: part for part in (start, scale, peers, cores, stochastic)}
     for chosen in sys.argv[1:] or parts:
         parts[chosen]()
