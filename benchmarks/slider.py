@@ -32,7 +32,8 @@ MOVE = """async (move) => {
   await redrawn();
   await painted();
   const plot = performance.now() - began;
-  if (!document.querySelector("#plots path") || !/[0-9]$/.test(document.getElementById("r0").innerText))
+  const r0 = document.getElementById("r0").innerText;
+  if (!document.querySelector("#plots path") || !r0.includes("="))
     throw new Error("the page shows no result");
   if (!document.querySelector("#equilibria.stale")) return [plot, plot];
   await redrawn();

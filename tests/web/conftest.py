@@ -2,7 +2,6 @@ import sys
 from pathlib import Path
 
 import pytest
-
 from support import module, program
 
 sys.path.insert(0, str(Path(__file__).parent))

@@ -5,7 +5,6 @@ import re
 from pathlib import Path
 
 import pytest
-
 from support import module
 
 SIR = """dS/dt = -beta S I/N
@@ -157,11 +156,13 @@ def test_tabs_are_apart_and_an_edited_model_is_kept_as_a_draft(page, address):
     other.fill("#value-u1-slider", "0.3")
     expect(other.locator("#r0")).to_have_text("R0 = 0.6841")
     expect(page.locator("#reading")).to_contain_text("R0 = 3.000")
+    press(page, "Move the sliders")
+    page.fill("#value-gamma-slider", "0.15")
     page.close()
     other.reload()
     expect(other.locator("#r0")).to_have_text("R0 = 0.6841")
     other.select_option("#picker", other.locator("option", has_text="Mine").get_attribute("value"))
-    expect(other.locator("#r0")).to_have_text("R0 = 3.000")
+    expect(other.locator("#r0")).to_have_text("R0 = 2.000")
 
 
 def test_long_work_shows_progress_leaves_the_sliders_alive_and_is_cancelled(page):

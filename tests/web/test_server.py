@@ -7,10 +7,10 @@ import threading
 from urllib.parse import urlsplit
 
 import pytest
+from support import module, run
 
 import hepb
 from hepb.web.workers import Pool
-from support import module, run
 
 JSON = {"Content-Type": "application/json"}
 

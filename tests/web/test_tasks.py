@@ -9,10 +9,10 @@ import zipfile
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from support import module, run_json
 
 import hepb
 from hepb.web.tasks import perform
-from support import module, run_json
 
 MODEL = """title: Carriers
 dS/dt = Λ - β S I - (μ + v) S
@@ -127,9 +127,16 @@ def test_a_slider_holds_its_value(ask, value):
 
 
 def test_bare_equations_get_all_their_parameters_at_once(ask):
-    offer = ask("read", text="dS/dt = -βSI\ndI/dt = βSI - γI - μ I\nμ = 0.5")["offer"]
+    offer = ask("read", text="dS/dt = -βSI\ndI/dt = βSI - γI - μ I\nμ = 0.5\n[scenario b]\nμ = 1")[
+        "offer"
+    ]
     parameters = ask("read", text=offer["text"])["model"]["parameters"]
     assert {p["symbol"]: p["value"] for p in parameters} == {"μ": 0.5, "β": None, "γ": None}
+
+
+def test_a_product_of_undeclared_names_is_not_offered_as_one_parameter(ask):
+    offer = ask("read", text="dS/dt = μω - bc S - μ S\ndI/dt = b S - c I")["offer"]
+    assert offer["label"] == "Add μ, ω, b, c as parameters"
 
 
 def test_an_error_in_latex_has_its_place_in_the_pasted_text(ask):

@@ -73,7 +73,7 @@ class Pool:
                 self._give_back(worker, usable=answer is not None)
             return answer or failure(
                 "the work stopped before it had finished",
-                "The computer may have run out of memory. Ask for fewer runs or points.",
+                "Either hepb was stopped, or memory ran out: then ask for fewer runs or points.",
             )
         finally:
             self._places.release()

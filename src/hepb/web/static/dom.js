@@ -33,7 +33,7 @@ export function fault(error, ...actions) {
   const cause = error.cause ?? String(error);
   const place = error.line ? `${/\.(epi|tex)$/.test(error.file) ? "Line" : `${error.file}, line`} ${error.line}: ` : "";
   // A sentence that starts with a file's name or a symbol keeps its case.
-  const sentence = place || !/^[a-z]{2,} /.test(cause) ? cause : cause[0].toUpperCase() + cause.slice(1);
+  const sentence = place || !/^(?!hepb)[a-z]{2,} /.test(cause) ? cause : cause[0].toUpperCase() + cause.slice(1);
   const content = [h("p", null, h("b", null, place, prose(sentence), ".")), h("p", null, prose(error.fix ?? ""))];
   return message("fault", content, actions);
 }

@@ -21,6 +21,7 @@ function drawAnswer(live) {
   $("answer").className = `answer-card ${live.r0 > 1 ? "above" : clear ? "below" : ""}`;
   fill($("r0"), r0Is(live.r0));
   fill($("verdict"), live.partial ? "Finding the equilibria…" : prose(live.verdict));
+  $("verdict").classList.toggle("long", $("verdict").textContent.length > 90);
   const meaning = live.r0 == null ? "" : `One case causes ${besideOne(live.r0)} new ones when infection is rare. `;
   fill($("meaning"), meaning, !Object.keys(state.values).length && "Move a slider to see what changes.");
 }
@@ -51,11 +52,11 @@ function drawEquilibria(live) {
     cells: [`${prefix}${e.kind}, ${stability(e)}`, ...names.map((name) => digits(e.state[name]))],
   });
   const rows = [...live.equilibria.map(row(null, "")), ...(state.pin?.equilibria ?? []).map(row("before", "pinned: "))];
-  const how = !names.length ? "None was found." : live.complete ? "There are proved to be no others." : "Found by a numerical search; there may be others.";
+  const how = live.complete ? "There are proved to be no others." : "Found by a numerical search; there may be others.";
   const symbol = (name) => known.model.outputs.find((entry) => entry.name === name)?.symbol ?? name;
   const heading = h("div", { class: "card-head" }, h("h2", null, "Equilibria"), h("span", { class: "hint" }, how, live.proportions && " They are shares of the population."));
   const notes = live.notes.map((note) => h("p", { class: "hint" }, prose(note)));
-  fill($("equilibria"), heading, names.length > 0 && table(["", ...names.map(symbol)], rows), notes);
+  fill($("equilibria"), names.length > 0 && [heading, table(["", ...names.map(symbol)], rows)], notes);
   $("equilibria").classList.toggle("stale", live.partial);
 }
 

@@ -70,7 +70,7 @@ fill($("tabs"), VIEWS.map((view) => view.tab));
 // These go first: a plot must be in view to learn its width.
 for (const event of ["opened", "values", "live"]) on(event, arrange, true);
 for (const event of ["read", "view"]) on(event, () => arrange()?.enter(), true);
-on("view", () => $("main").scrollTo(0, 0));
+on("view", () => ($("main").scrollTo(0, 0), notify()));
 
 // What was typed comes back at once, whether or not the server answers.
 const returning = state.name != null;

@@ -7,8 +7,16 @@ const LEFT = 46, RIGHT = 14, TOP = 8, BOTTOM = 19;
 
 function short(value) {
   const [size, mark] = [[1e9, "bn"], [1e6, "M"], [1e3, "k"]].find(([size]) => Math.abs(value) >= size) ?? [];
+  if (value && Math.abs(value) < 1e-3) return value.toExponential();
   if (Math.abs(value) >= 1e12 || Math.abs(value) < 1e4) return digits(value);
   return rounded(value / size, 4) + mark;
+}
+
+/** No more digits than the solver's tolerance supports. */
+function reliable(values, index) {
+  const value = values[index];
+  if (!value) return digits(value);
+  return Math.abs(value) < 1e-6 * Math.max(...values.map(Math.abs)) ? "≈ 0" : digits(rounded(value, 4));
 }
 
 function path(t, values, x, y, kind) {
@@ -61,7 +69,7 @@ export function plot(container, curves, height, pointed) {
 
   function point(index, visibility) {
     for (const { curve, reading, cursor, x } of figures) {
-      reading.textContent = digits(curve.values[index]);
+      reading.textContent = reliable(curve.values, index);
       for (const [name, value] of Object.entries({ x1: x(t[index]), x2: x(t[index]), visibility })) cursor.setAttribute(name, value);
     }
     pointed(t[index]);

@@ -65,9 +65,12 @@ function keepDraft(before) {
     const same = drafts().find((draft) => draft.text === state.text && draft.name === state.name);
     state.draft = same?.key ?? DRAFT + crypto.randomUUID();
   }
-  keep(state.draft, { name: state.name, text: state.text, time: Date.now() }, localStorage);
+  const { name, text, scenario, values, typed } = state;
+  keep(state.draft, { name, text, scenario, values, typed, time: Date.now() }, localStorage);
   for (const old of drafts().slice(MOST_DRAFTS)) localStorage.removeItem(old.key);
 }
+
+on("values", () => state.draft && keepDraft(state.text));
 
 export function edit(text) {
   const before = state.text;
@@ -78,10 +81,10 @@ export function edit(text) {
 }
 
 /** `own` marks a model that is not built in, and so is kept among the drafts. */
-export function open({ name, text, key = null }, own = true) {
+export function open({ name, text, key = null, scenario = "base", values = {}, typed = {} }, own = true) {
   const forms = { country: state.forms.country, plan: state.forms.plan };
   text = text.replace(/\r\n?/g, "\n");
-  Object.assign(state, { name, text, draft: key, scenario: "base", values: {}, typed: {}, until: null, pin: null, forms });
+  Object.assign(state, { name, text, draft: key, scenario, values, typed, until: null, pin: null, forms });
   Object.assign(known, { model: null, fault: null, offer: null, live: null, liveFault: null });
   if (own) keepDraft(text);
   emit("opened");

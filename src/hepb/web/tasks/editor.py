@@ -9,8 +9,10 @@ from hepb.web.tasks.downloads import reported
 from hepb.web.tasks.job import Job, built_in, described, parsed
 from hepb.web.tasks.outline import outline
 
-_LATEX = re.compile(r"^[^#\n]*\\(frac|dfrac|dot|begin|[a-zA-Z]{2,})", re.MULTILINE)
+_LATEX = re.compile(r"^[^#\n]*\\[a-zA-Z\[(]")
 _WANTS_VALUE = re.compile(r"ive it a value: (\S+) = ")
+_SECTION = re.compile(r"^[ \t]*\[(scenario|control|economics)", re.MULTILINE)
+_GREEK = re.compile("[Α-ω][0-9]*")
 _MOST_UNDECLARED, _MOST_SEARCHED = 60, 20_000
 
 
@@ -44,19 +46,35 @@ def _as_latex(job: Job) -> Message:
 
 def _declaring(text: str) -> Message | None:
     """Pasted equations lack all of their values, and the reader names only one at a time."""
+    end = section.start() if (section := _SECTION.search(text)) else len(text)
+
+    def declared(names: list[str]) -> str:
+        lines = "".join(f"{name} = ?\n" for name in names)
+        return f"{text[:end].rstrip()}\n\n{lines}\n{text[end:]}"
+
     names: list[str] = []
-    mended = text.rstrip() + "\n\n"
     while len(names) < _MOST_UNDECLARED and len(text) < _MOST_SEARCHED:
-        try:
-            hepb.parse(mended)
+        if not (new := [name for name in _wanted(declared(names)) if name not in names]):
             break
-        except hepb.InputError as error:
-            if not (match := _WANTS_VALUE.search(error.fix)) or match[1] in names:
-                break
-            names.append(match[1])
-            mended += f"{match[1]} = ?\n"
+        names += new
+    # `bc` may have been met before `b` and `c`. It is their product, not a third parameter.
+    for name in [name for name in names if any(o != name and o in name for o in names)]:
+        if not _wanted(declared(others := [other for other in names if other != name])):
+            names = others
     label = f"Add {', '.join(names)} as {'a parameter' if len(names) == 1 else 'parameters'}"
-    return {"label": label, "text": mended, "warnings": []} if names else None
+    check = "Check that each name with a `?` is one parameter, and not a product or a misspelling."
+    return {"label": label, "text": declared(names), "warnings": [check]} if names else None
+
+
+def _wanted(text: str) -> list[str]:
+    """The first name that lacks a value. Greek letters side by side are a product of several."""
+    try:
+        hepb.parse(text)
+    except hepb.InputError as error:
+        if match := _WANTS_VALUE.search(error.fix):
+            letters = _GREEK.findall(match[1])
+            return list(dict.fromkeys(letters)) if "".join(letters) == match[1] else [match[1]]
+    return []
 
 
 def imported(job: Job) -> Message:

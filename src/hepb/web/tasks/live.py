@@ -42,14 +42,14 @@ def live(job: Job) -> Message:
     warnings = dict.fromkeys([*found.warnings, *curves["warnings"]])
     return curves | {
         "r0": found.r0.value,
-        "verdict": found.verdict,
+        "verdict": found.verdict.replace("--at TIME", "the Derivation view"),
         "equilibria": [
             {"kind": e.kind, "stable": e.stable, "state": dict(e.totals or e.state)}
             for e in found.equilibria
         ],
         "complete": found.equilibria_complete,
         "proportions": found.proportions,
-        "infected": _infected(model, found.infected),
+        "infected": _infected(model, found.infected or model.infected),
         "notes": notes,
         "warnings": [text for text in warnings if not found.verdict.startswith(text)],
         "command": model_command(job, "analyze"),

@@ -67,11 +67,11 @@ def symbols_of(model: hepb.Model) -> dict[str, str]:
         if re.fullmatch(r"\w+", spelled) and not spelled.isascii():
             symbols[name] = spelled
     for whole, parts in model.strata.items():
-        symbols |= {name: f"{symbols.get(whole, whole)} {label}" for label, name in parts.items()}
+        symbols |= {name: symbols.get(whole, whole) + name[len(whole) :] for name in parts.values()}
     for name, spelled in list(symbols.items()):
         stem, _, label = name.partition("_")
         if label and symbols.get(stem) == spelled:
-            symbols[name] = f"{spelled} {label}"
+            symbols[name] = f"{spelled}_{label}"
     return symbols
 
 
