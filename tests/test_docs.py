@@ -4,7 +4,9 @@ import re
 import shlex
 
 import pytest
-from support import ROOT, run
+from support import ROOT, module, run
+
+import hepb
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 BLOCK = re.compile(r"^```(\w+) ?(\S*)\n(.*?)^```$", re.MULTILINE | re.DOTALL)
@@ -49,3 +51,16 @@ def test_links_lead_somewhere(page):
     text = BLOCK.sub("", page.read_text(encoding="utf-8"))
     targets = re.findall(r"\]\((?!https?:|#)([^)#]+)", text)
     assert [target for target in targets if not (page.parent / target).exists()] == []
+
+
+def test_the_notebook_runs(tmp_path):
+    notebook = module("nbformat").read(ROOT / "docs" / "example.ipynb", as_version=4)
+    module("nbclient").execute(notebook, cwd=str(tmp_path), timeout=120)
+    shown = [out.get("data", {}) for cell in notebook.cells for out in cell.get("outputs", ())]
+    assert any("<mfrac>" in data.get("text/html", "") for data in shown)
+    assert any("image/png" in data for data in shown)
+
+
+def test_the_python_reference_names_everything_public():
+    text = (ROOT / "docs" / "python.md").read_text(encoding="utf-8")
+    assert [name for name in hepb.__all__ if not re.search(rf"`{name}\b", text)] == []

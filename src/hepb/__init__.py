@@ -23,7 +23,7 @@ if TYPE_CHECKING:
     from hepb.model.model import Model
     from hepb.national import country
     from hepb.report.export import export
-    from hepb.report.output import save, to_json
+    from hepb.report.output import save, show, to_json
     from hepb.solvers.ensemble import simulate_many
     from hepb.solvers.simulation import simulate, trajectories
     from hepb.solvers.stochastic import simulate_stochastic
@@ -49,6 +49,7 @@ _HOMES = {
     "phase": "analysis.phase",
     "read_table": "formats.tables",
     "save": "report.output",
+    "show": "report.output",
     "simulate": "solvers.simulation",
     "simulate_many": "solvers.ensemble",
     "simulate_stochastic": "solvers.stochastic",
@@ -79,6 +80,7 @@ __all__ = [
     "phase",
     "read_table",
     "save",
+    "show",
     "simulate",
     "simulate_many",
     "simulate_stochastic",

@@ -210,6 +210,14 @@ def test_a_term_that_is_no_inflow_is_refused_as_a_new_infection():
         analyze(cases.OPEN_SIR + "new infections: γ I")
 
 
+@pytest.mark.parametrize("first", ["β", "βI"])
+def test_definitions_that_double_at_each_step_do_not_hang(first):
+    chain = "\n".join(f"a{i} = (a{i - 1} + a{i - 1})/2" for i in range(1, 60))
+    incidence = "a59 S" if "I" in first else "a59 S I"
+    result = analyze(f"{sir(incidence)}\na0 = {first}\n{chain}")
+    assert (result.r0.value, result.r0.formula) == (pytest.approx(4), None)
+
+
 def test_sixty_states_get_their_numbers_and_a_word_on_the_missing_formula():
     result = analyze(cases.staged(58))
     surviving = 5.8 / 5.82

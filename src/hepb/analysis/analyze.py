@@ -82,6 +82,7 @@ def analyze(
 class _Analyst:
     def __init__(self, model: Model, system: System, quick: bool) -> None:
         self.model, self.system, self.quick = model, system, quick
+        self.symbolic = not quick and model.can_be_written_out
         self.symbols = Symbols(system)
         self.standing: Mapping[str, Expr] = {}
         self.r0: Expr | None = None
@@ -187,7 +188,7 @@ class _Analyst:
 
     def _forms(self, steady: Steady | None, state: Array) -> Mapping[str, Expr]:
         with suppress(NoClosedForm, InputError):
-            if steady and not self.quick:
+            if steady and self.symbolic:
                 return closed_form(self.symbols, steady, state, None if steady.empty else self.r0)
         return {}
 
@@ -195,7 +196,7 @@ class _Analyst:
         self, x: Array, forms: Mapping[str, Expr], standing: Mapping[str, Expr] | None = None
     ) -> Equilibrium:
         healthy = not x[self.system.sick].any()
-        shown = None if self.quick else (standing or {}) if healthy else forms
+        shown = None if not self.symbolic else (standing or {}) if healthy else forms
         linear = linearise(self.symbols, x, shown, disease_free=healthy, r0=self.r0)
         smooth = not healthy or self.system.is_smooth_at(x)
         eigenvalues, stable = spectrum(linear.jacobian) if smooth else (np.empty(0), None)

@@ -84,7 +84,7 @@ def threshold(model: Model, parameter: str) -> Threshold:
         raise ComputationError("the model has no R0, and so no threshold", str(reason)) from None
     symbols, r0 = Symbols(system), None
     with suppress(NoClosedForm):
-        if system.healthy:
+        if system.healthy and model.can_be_written_out:
             standing = disease_free_names(
                 symbols, closed_form(symbols, system.healthy, found.state)
             )

@@ -2,6 +2,7 @@
 
 import os
 import pkgutil
+import re
 import sys
 from importlib import import_module
 from typing import Annotated
@@ -11,7 +12,10 @@ import typer
 import hepb
 from hepb.cli import commands
 
-_ORDER = "models show analyze simulate verify sweep threshold bifurcate phase uncertainty fit"
+_ORDER = (
+    "app models show analyze simulate verify sweep threshold bifurcate phase uncertainty fit table "
+    "control compare country profile export"
+)
 
 
 def _options(
@@ -37,7 +41,8 @@ def application() -> typer.Typer:
     order = _ORDER.split()
     found = [module.name for module in pkgutil.iter_modules(commands.__path__)]
     for name in sorted(found, key=lambda n: (order.index(n) if n in order else len(order), n)):
-        app.command(name)(import_module(f"{commands.__name__}.{name}").command)
+        command = import_module(f"{commands.__name__}.{name}").command
+        app.command(name, short_help=re.split(r"(?<=\.)\s", command.__doc__)[0])(command)
     return app
 
 

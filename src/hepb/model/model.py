@@ -17,6 +17,8 @@ from hepb.model.parts import Claim, ControlProblem, Economics, Flow, Parameter, 
 from hepb.model.result import Result
 from hepb.model.validation import check_constants
 
+MOST_STATES = 2500
+MOST_VALUES = 5000
 BASE = "base"
 # The ending of a definition that stands for a start which other formulas use.
 START = "_start"
@@ -223,6 +225,18 @@ class Model(Result):
             if name in needed:
                 needed |= self._uses[name]
         return needed
+
+    @cached_property
+    def can_be_written_out(self) -> bool:
+        """Whether definitions stay short and shallow when those they use are put in their place."""
+        lengths: dict[str, int] = {}
+        depths: dict[str, int] = {}
+        for name, expr in self.definitions.items():
+            lengths[name] = sum(lengths.get(getattr(node, "name", ""), 1) for node in walk(expr))
+            depths[name] = 1 + max((depths.get(used, 0) for used in self._uses[name]), default=0)
+            if lengths[name] > 3000 or depths[name] > 20:
+                return False
+        return True
 
     def goals(self) -> list[Expr]:
         """The expressions of the `[control]` and `[economics]` sections."""

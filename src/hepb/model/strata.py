@@ -35,15 +35,13 @@ from hepb.model.expr import (
 )
 from hepb.model.flows import equations_of
 from hepb.model.groups import Dimension, name_in
-from hepb.model.model import Model
+from hepb.model.model import MOST_STATES, Model
 from hepb.model.names import unused_name
 from hepb.model.parts import Flow, Parameter
 from hepb.model.terms import Term, collect, expand
 
 # A position in each dimension. None stands for all the groups of that dimension together.
 Stratum: TypeAlias = tuple[int | None, ...]
-
-MOST_STATES = 2500
 
 
 def stratify(model: Model, dimensions: Sequence[Dimension]) -> Model:
@@ -53,6 +51,12 @@ def stratify(model: Model, dimensions: Sequence[Dimension]) -> Model:
             f"these strata make {count:,} compartments, and the limit is {MOST_STATES:,}",
             "Merge some groups.",
             dimensions[-1].place,
+        )
+    if not model.can_be_written_out:
+        raise InputError(
+            "the definitions are nested too deeply to be split",
+            "Simplify them.",
+            dimensions[0].place,
         )
     if len(ageing := [d for d in dimensions if d.ageing]) > 1:
         raise InputError("only one section can have ageing", "Use `migration:`.", ageing[1].place)

@@ -62,6 +62,11 @@ def render(result: Result, form: str) -> str:
     return to_fragment(blocks)
 
 
+def show(model: Model, *, source: bool = False) -> str:
+    """The model as hepb has read it or, with `source`, the text of its file."""
+    return model.text if source else render(model, "text")
+
+
 def to_json(result: Result) -> str:
     """What `--json` prints."""
     data = {"format": JSON_FORMAT, **view_of(result).data(result)}

@@ -19,6 +19,8 @@ from hepb.solvers.codegen import python_source
 Array: TypeAlias = NDArray[Any]
 
 _LONG_SUM = 16
+# With this many levels of definitions, one pass row by row beats one product for each level.
+_DEEP = 8
 
 
 def _steps(t: Any, *knots: Any) -> Any:
@@ -233,8 +235,12 @@ class _ChainRule:
             return direct
         inner = direct[..., : self.inner, :]
         with np.errstate(all="ignore"):
-            for _ in range(self.depth - 1):
+            for _ in range(self.depth - 1 if self.depth < _DEEP else 0):
                 inner = direct[..., : self.inner, :] + through[..., : self.inner, :] @ inner
+            for row in range(self.inner if self.depth >= _DEEP else 0):
+                inner[..., row, :] += (through[..., row, None, :row] @ inner[..., :row, :])[
+                    ..., 0, :
+                ]
             return direct[..., self.inner :, :] + through[..., self.inner :, :] @ inner
 
 

@@ -16,7 +16,7 @@ from hepb.model.errors import InputError, Place, unknown
 from hepb.model.expr import ZERO, Expr, Name, is_op, names, substitute, walk
 from hepb.model.flows import equations_of
 from hepb.model.groups import Dimension
-from hepb.model.model import BASE, START, Model
+from hepb.model.model import BASE, MOST_STATES, MOST_VALUES, START, Model
 from hepb.model.names import unused_name
 from hepb.model.parts import Flow, Parameter
 from hepb.model.strata import stratify
@@ -111,6 +111,12 @@ class _Scenario:
             raise InputError(
                 "the model has no equations",
                 "Add lines such as `dS/dt = -β S I`, or flows such as `S -> I : β S I`.",
+                self.base.place,
+            )
+        if len(self.states) > MOST_STATES or len(self.values) > MOST_VALUES:
+            raise InputError(
+                f"the limits are {MOST_STATES:,} compartments and {MOST_VALUES:,} other names",
+                f"Simplify the model, which has {len(self.states):,} and {len(self.values):,}.",
                 self.base.place,
             )
         for name in set(self.states).intersection(self.values):

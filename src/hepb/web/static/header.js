@@ -43,6 +43,7 @@ async function openFile(file) {
   let found = decode(new Uint8Array(await file.arrayBuffer()));
   if (/^\s*<(\?xml|sbml)/.test(found.text)) found = await ask("import", { name, file: await upload(file) });
   else checkSize(file, MOST_TEXT);
+  if (!found.text.trim()) throw { cause: `the file ${file.name} is empty`, fix: "Check that it is the right file." };
   if (found.text.includes("\0")) {
     throw { cause: `${file.name} is not a text file`, fix: "Open an .epi, .tex or SBML file. From Word or a PDF, copy the equations and paste them." };
   }

@@ -27,7 +27,7 @@ def live(job: Job) -> Message:
     if job.fields.get("haste") and until is not None and model.start and model.values:
         with suppress(hepb.HepbError):  # If there is no R0, the analysis says why.
             if math.isfinite(r0 := _r0(job, model)):
-                return {"r0": r0, **_curves(model, until)}
+                return {"r0": r0, **_curves(model, until, rtol=1e-4)}
     began = time.perf_counter()
     found = hepb.analyze(model, quick=True, until=until)
     seconds = time.perf_counter() - began
@@ -59,7 +59,7 @@ def live(job: Job) -> Message:
 
 def _r0(job: Job, model: hepb.Model) -> float:
     """A sweep of one point along the moving slider reuses what is known of the model without it."""
-    moving = job.fields.get("moving")
+    moving = str(job.fields.get("moving"))
     if moving not in model.values or job.typed.parameters[moving].expr is None:
         moving, rest = next(iter(model.values)), model
     else:
@@ -72,10 +72,10 @@ def _infected(model: hepb.Model, states: tuple[str, ...]) -> list[str]:
     return [*states, *totals]
 
 
-def _curves(model: hepb.Model, until: float) -> Message:
+def _curves(model: hepb.Model, until: float, rtol: float = 1e-6) -> Message:
     times = model.start_time + (until - model.start_time) * _SHARES
     try:
-        return _drawn(hepb.trajectories(model, np.unique(times), rtol=1e-6))
+        return _drawn(hepb.trajectories(model, np.unique(times), rtol=rtol))
     except hepb.HepbError as error:
         return _drawn(error.cause)
 
