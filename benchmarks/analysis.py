@@ -37,7 +37,11 @@ def peer_script(model):
         f"dx_{s}/dt = {to_text(substitute(e, safe))}" for s, e in model.equations.items()
     )
     infected = [f"x_{state}" for state in model.infected]
-    call = f"R0Model({lines.replace('^', '**')!r}, infected={infected})"
+    # It must be told the disease-free state of a closed population.
+    found = hepb.analyze(model, quick=True)
+    given = {f"x_{s}": x for s, x in found.equilibria[0].state.items() if s not in model.infected}
+    dfe = given if found.family else None
+    call = f"R0Model({lines.replace('^', '**')!r}, {infected}, dfe={dfe})"
     return f"from pyr0compute import R0Model\nprint({call}.R0)"
 
 

@@ -101,6 +101,7 @@ def test_every_spelling_of_a_derivative_is_the_same(left):
         ("S' = a\na = 1 ~ unifrom(1, 2)", 2, 9, "no distribution", "`uniform`"),
         ("S' = S/a\na = 0", 1, 8, "division by zero", "not zero"),
         ("S' = a\na = 9^9^9^9", 2, 7, "too large", "exponents"),
+        ("S' = " + "S " * 61, 1, 6, "60 factors", "powers"),
         ("S' = 1e999999999", 1, 6, "out of range", "1e300"),
         ("S' = log(a)\na = -1", 1, 6, "no real value", "positive"),
         ("S' = -S(t - 1)", 1, 7, "another time", "stages"),

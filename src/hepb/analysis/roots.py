@@ -41,6 +41,8 @@ def disease_free_roots(system: System, work: int = WORK) -> Roots:
 
 def endemic_roots(system: System, near: Array | None = None, work: int = WORK) -> Roots:
     """Those with some infection. `near` is a disease-free state, to guide a numerical search."""
+    # Groups that infect one another either reduce quickly or do not reduce at all.
+    work //= 8 if system.model.strata else 1
     return _roots(system, system.whole, work, infected=system.healthy is not None, near=near)
 
 
@@ -97,6 +99,7 @@ def _search(system: System, steady: Steady, infected: bool, near: Array | None) 
     """Newton's method from many seeded starts, and from where long runs end."""
     model, n = system.model, len(system.model.states)
     count = int(np.clip(3e8 / (n + 70) ** 3, 2, 400))
+    huge = n > 400
     random = np.random.default_rng(0)
     centre = np.full(n, typical_size(model) / n) if near is None else near
     starts = seeded(system, centre, np.geomspace(0.3, 1e-6 if count > 8 else 0.01, count)[:, None])
@@ -104,12 +107,22 @@ def _search(system: System, steady: Steady, infected: bool, near: Array | None) 
     starts[3::4] *= np.where(random.random((len(starts[3::4]), n)) < 0.4, 1e-6, 1)
     starts[:, np.isin(model.states, steady.empty)] = 0
     away = system.sick if infected else None
-    found = newton(steady.program, starts, system.p, away_from=away, positive=True)
-    if n <= 40 or (n <= 400 and np.isnan(found).all()):
-        ends = [end for start in starts[:: count // 2] for end in _run_ends(model, start)]
-        ends_array = np.reshape(ends, (-1, n))
-        found = np.vstack([found, newton(steady.program, ends_array, system.p, positive=True)])
-    return distinct(system, found, infected)
+
+    def from_seeds() -> Array:
+        found = newton(steady.program, starts, system.p, away_from=away, positive=True)
+        return distinct(system, found, infected)
+
+    def from_runs() -> Array:
+        ends = [_run_ends(model, start) for start in starts[:: count if huge else count // 2]]
+        chosen = np.vstack(ends)[-1 if huge else 0 :]
+        return distinct(system, newton(steady.program, chosen, system.p, positive=True), infected)
+
+    # In a huge model each Newton step is dear, and few distant seeds converge.
+    first, second = (from_runs, from_seeds) if huge else (from_seeds, from_runs)
+    found = first()
+    if n <= 40 or not len(found):
+        found = distinct(system, np.vstack([found, second()]), infected)
+    return found
 
 
 def _run_ends(model: Model, start: Array) -> Array:

@@ -36,6 +36,9 @@ def reporting_errors() -> Iterator[None]:
     except MemoryError:
         tell("there is not enough memory for this\nAsk for fewer runs, times or points.")
         raise typer.Exit(1) from None
+    except RecursionError:
+        tell("the model is nested too deeply\nGive its parts names, in definitions of their own.")
+        raise typer.Exit(2) from None
     except KeyboardInterrupt:
         tell("Stopped.")
         raise typer.Exit(130) from None

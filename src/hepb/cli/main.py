@@ -1,5 +1,6 @@
 """The `hepb` command."""
 
+import gc
 import os
 import pkgutil
 import re
@@ -52,4 +53,9 @@ def main() -> None:
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="replace")
-    application()(prog_name="hepb")
+    # Imports and algebra make many objects and few cycles, so collecting often is wasted time.
+    gc.set_threshold(50_000, 20, 100)
+    try:
+        application()(prog_name="hepb")
+    finally:
+        gc.freeze()

@@ -15,7 +15,7 @@ from hepb.national.demography import FIRST_YEAR
 from hepb.national.layout import Array
 from hepb.national.runs import MEASURES, Runner
 from hepb.national.surveys import Survey
-from hepb.studies.chunks import map_chunks
+from hepb.solvers.chunks import map_chunks
 
 CHUNK = 20
 

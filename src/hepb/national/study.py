@@ -22,8 +22,8 @@ from hepb.national.rates import with_changes
 from hepb.national.runs import MEASURES, STEPS_PER_YEAR, Runner
 from hepb.national.scorecard import BASELINE, DEADLINE
 from hepb.national.sections import Section
+from hepb.solvers.chunks import map_chunks
 from hepb.solvers.ensemble.resources import require_memory, whole_number, worker_count
-from hepb.studies.chunks import map_chunks
 from hepb.studies.economics.appraisal import check_willingness
 
 _USUAL_AGES = ("0-4", "5-14", "15-49", "50+", "all")

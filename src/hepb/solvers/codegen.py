@@ -47,6 +47,8 @@ def python_source(expr: Expr, variables: Mapping[str, str]) -> str:
         texts = [write(arg) for arg in args]
         if op in ("min", "max", "and", "or"):
             return _balanced(texts, f"{_CALLED.get(op, op)}({{}}, {{}})")
+        if len(texts) > _LONGEST_CHAIN:  # A tuple of numbers is built once, not at each call.
+            return f"{op}({texts[0]}, *({', '.join(texts[1:])}))"
         return f"{_CALLED.get(op, op)}({', '.join(texts)})"
 
     return write(expr)

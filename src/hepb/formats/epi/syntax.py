@@ -1,6 +1,7 @@
 """The grammar of expressions, and the tree that each rule builds."""
 
 import re
+from collections.abc import Iterable
 from typing import Any, NamedTuple
 
 import lark
@@ -41,6 +42,8 @@ argument: either (COLON either)?
 """
 
 _ARGUMENTS = {**dict.fromkeys((*UNARY_FUNCTIONS, "cumulative"), 1), "if": 3}
+# Second derivatives grow with the cube of this.
+_MOST_FACTORS = 60
 
 
 def terminal(kind: str, payload: Token | Expr) -> lark.Token:
@@ -51,11 +54,15 @@ def terminal(kind: str, payload: Token | Expr) -> lark.Token:
 
 
 class Phrase(NamedTuple):
-    """An expression, its depth, and whether it is an implied product outside brackets."""
+    """An expression, its depth, and whether it is an implied product outside brackets.
+
+    `factors` is the length of the longest product in its derivative.
+    """
 
     expr: Expr
     depth: int
     implied: bool = False
+    factors: int = 1
 
 
 def number_or_condition(expr: Expr, *, condition: bool) -> Expr:
@@ -79,7 +86,21 @@ def _join(op: str, parts: list[Phrase], first: Place | None = None) -> Phrase:
         number_or_condition(part.expr, condition=op in ("and", "or", "not") or (op, i) == ("if", 0))
         for i, part in enumerate(parts)
     )
-    return Phrase(Op(op, args, place and place.through(args[-1].place)), depth)
+    place = place and place.through(args[-1].place)
+    factors = max(part.factors for part in parts)
+    factors += _further(args) if op == "*" else op in ("/", "^", *UNARY_FUNCTIONS)
+    if factors > _MOST_FACTORS:
+        raise InputError(
+            f"more than {_MOST_FACTORS} factors and functions are chained here",
+            "Use powers, or give parts of it names in definitions of their own.",
+            place,
+        )
+    return Phrase(Op(op, args, place), depth, factors=factors)
+
+
+def _further(factors: Iterable[Expr]) -> int:
+    """How many factors follow the first. Numbers merge, so they do not count."""
+    return max(0, sum(not isinstance(factor, Num) for factor in factors) - 1)
 
 
 def _product(factors: list[Phrase]) -> Phrase:
@@ -117,7 +138,7 @@ class Builder(lark.Transformer[Any, Phrase]):
         if isinstance(phrase.expr, Num):
             return Phrase(Num(-phrase.expr.value, negative.expr.place), 0)
         # A minus sign adds no nesting that a reader would count, unless signs are piled up.
-        return Phrase(negative.expr, phrase.depth + is_op(phrase.expr, "neg"), phrase.implied)
+        return phrase._replace(expr=negative.expr, depth=phrase.depth + is_op(phrase.expr, "neg"))
 
     def product(self, items: list[Any]) -> Phrase:
         factors = _spread(items[0])
@@ -145,13 +166,16 @@ class Builder(lark.Transformer[Any, Phrase]):
         place = items[0].value.place.through(items[-1].value.place)
         phrase = items[1] if len(items) == 3 else _call(items[0].value, items[2::2], place)
         expr = phrase.expr
-        return Phrase(Op(expr.op, expr.args, place) if isinstance(expr, Op) else expr, phrase.depth)
+        placed = Op(expr.op, expr.args, place) if isinstance(expr, Op) else expr
+        return phrase._replace(expr=placed, implied=False)
 
 
 def _spread(phrase: Phrase) -> list[Phrase]:
     """The factors of an implied product, so that `a b * c` is one flat product."""
     if phrase.implied and is_op(phrase.expr, "*"):
-        return [Phrase(factor, phrase.depth - 1) for factor in operands(phrase.expr, "*")]
+        parts = operands(phrase.expr, "*")
+        each = phrase.factors - _further(parts)
+        return [Phrase(factor, phrase.depth - 1, factors=each) for factor in parts]
     return [phrase]
 
 

@@ -10,11 +10,11 @@ from hepb.model.evaluate import evaluate
 from hepb.model.expr import ZERO, Name, number
 from hepb.model.model import Model
 from hepb.model.parts import Parameter
+from hepb.solvers.chunks import stop_if_cancelled
 from hepb.solvers.ensemble import Batch, Failure, Runner
 from hepb.solvers.ensemble.many import failures_of, negative_counts
 from hepb.solvers.ensemble.summaries import Digest, digest
 from hepb.solvers.program import Array
-from hepb.studies.chunks import stop_if_cancelled
 from hepb.studies.sampling import Design
 from hepb.studies.uncertainty.inputs import kept
 

@@ -12,13 +12,13 @@ from hepb.model.errors import ComputationError, InputError
 from hepb.model.frozen import FrozenDict
 from hepb.model.model import Model
 from hepb.model.progress import Progress
+from hepb.solvers.chunks import map_chunks
 from hepb.solvers.ensemble.resources import whole_number, worker_count
 from hepb.solvers.ensemble.runner import output_names
 from hepb.solvers.ensemble.summaries import chunk_size, probability, spread_of, weight_for
 from hepb.solvers.horizon import settling_time
 from hepb.solvers.program import Array
 from hepb.solvers.simulation import checked_times
-from hepb.studies.chunks import map_chunks
 from hepb.studies.sampling import MOST_RUNS
 from hepb.studies.uncertainty.evaluation import Evaluator, Sampling, explorer_of, runners_for
 from hepb.studies.uncertainty.gathering import Gathered

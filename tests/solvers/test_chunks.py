@@ -12,7 +12,7 @@ from support import module
 
 import hepb
 from hepb.solvers import chunks
-from hepb.studies.chunks import map_chunks, stop_if_cancelled
+from hepb.solvers.chunks import map_chunks, stop_if_cancelled
 
 SIR = hepb.load("sir")
 
