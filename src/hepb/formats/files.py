@@ -56,7 +56,13 @@ def decode(data: bytes, legacy: str = "cp1252") -> tuple[str, str]:
     try:
         return data.decode("utf-8"), "utf-8"
     except UnicodeDecodeError:
+        mixed = data.decode("utf-8", errors="surrogateescape")
+    # A few bytes pasted from elsewhere must not garble a file that is otherwise UTF-8.
+    sample = [c for c in mixed[:1_000_000] if not c.isascii()]
+    if 2 * sum("\udc80" <= c <= "\udcff" for c in sample) >= len(sample):
         return data.decode(legacy, errors="replace"), legacy
+    strays = {0xDC00 + b: bytes([b]).decode(legacy, errors="replace") for b in range(128, 256)}
+    return mixed.translate(strays), "utf-8"
 
 
 def write_atomically(path: AnyPath, content: str | bytes) -> None:

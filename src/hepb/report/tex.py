@@ -1,5 +1,6 @@
 """A document as LaTeX that pdflatex compiles with the packages of a basic installation."""
 
+import re
 import unicodedata
 from collections.abc import Mapping
 
@@ -67,7 +68,8 @@ def escape(text: str) -> str:
         )
         return escape(bare) if bare != character else f"{{[}}U+{ord(character):04X}{{]}}"
 
-    return "".join(map(escaped, text))
+    # TeX would join two hyphens into a dash, and two commas or apostrophes into a quotation mark.
+    return "{}".join("".join(map(escaped, part)) for part in re.split(r"(?<=[-,'])(?=[-,'])", text))
 
 
 def _inline(text: Text) -> str:
@@ -99,7 +101,7 @@ def _table(table: Table) -> str:
     kinds = ["r" if numeric else "l" for numeric in numeric_columns(table)]
     crowded = sum(lengths) + 3 * len(lengths) > 95
     long = [i for i, length in enumerate(lengths) if length > 24 and crowded]
-    room = (95 - sum(n + 3 for i, n in enumerate(lengths) if i not in long)) / 95 - 0.03 * len(long)
+    room = (91 - sum(n + 3 for i, n in enumerate(lengths) if i not in long)) / 95 - 0.03 * len(long)
     for i in long:
         share = max(0.15, room * lengths[i] / sum(lengths[k] for k in long))
         kinds[i] = rf">{{\raggedright\arraybackslash}}p{{{share:.2f}\linewidth}}"

@@ -138,8 +138,8 @@ class Program:
                 )
             return add(*(mul(d, Name(slope[name])) for name, d in gradient(expr, slope).items()))
 
-        definitions = list(self.definitions)
-        for name, expr in self.definitions:
+        definitions = self.used_definitions()
+        for name, expr in tuple(definitions):
             if not slope.keys().isdisjoint(names(expr)):
                 definitions.append((f"{name} slope", along(expr)))
                 slope[name] = f"{name} slope"

@@ -12,7 +12,7 @@ from hepb.web.messages import Message, failure
 from hepb.web.tasks import countries, downloads, editor, live, studies, tables
 from hepb.web.tasks.job import Job, built_in, described
 
-_TASKS: dict[str, Callable[[Job], Message]] = {
+TASKS: dict[str, Callable[[Job], Message]] = {
     "start": editor.start,
     "read": editor.read,
     "import": editor.imported,
@@ -52,10 +52,10 @@ def perform(task: str, fields: Message, folder: Path, tell: Callable[[Message], 
             told = time.monotonic()
             tell({"progress": [int(done), int(total)]})
 
-    if task not in _TASKS:
+    if task not in TASKS:
         return failure("the server does not know this request", "Reload the page.")
     try:
-        return {"answer": _plain(_TASKS[task](Job(fields, folder, progress)))}
+        return {"answer": _plain(TASKS[task](Job(fields, folder, progress)))}
     except hepb.HepbError as error:
         return {"error": described(error)}
     except MemoryError:
