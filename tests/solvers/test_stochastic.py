@@ -192,3 +192,42 @@ def test_the_command_gives_the_mean_and_sd_at_each_time(tmp_path):
 )
 def test_bad_options_are_refused(arguments, message):
     assert message in run("simulate", "sir", "--until", 1, *arguments.split(), status=2).stderr
+
+
+COUNTED = """
+K' = b S I/N
+N' = L - m N - d I
+S' = L - b S I/N - m S
+E' = b S I/(2 N) - (g + m) E
+I' = b S I/(2 N) + g E - (g + m + d) I
+D' = d I
+b = 3, g = 1, m = 0.1, L = 30, d = 0.2
+N(0) = 300, S(0) = 290, E(0) = 0, I(0) = 10, K(0) = 500, D(0) = 0
+"""
+
+
+@pytest.mark.parametrize("recovered", ["R' = g I - m R\nR(0) = 0", "R = N - S - E - I"])
+def test_an_equation_for_the_total_counts_the_same_people(recovered):
+    model = hepb.parse(COUNTED + recovered).with_values(d=0)
+    runs = hepb.simulate_stochastic(model, [0, 0.02, 5], runs=1500, population=600)
+    assert (runs.population, runs.examples["N"][0, 0]) == (600, 600)
+    # Births at rate 60 and deaths at rate 0.1 each, whatever the infection does.
+    assert agrees(runs.spreads["N"][-1], 600, 600 * (1 - math.exp(-1)))
+    rest = runs.examples["N"] - sum(runs.examples[state] for state in "SEI")
+    assert np.allclose(rest, runs.examples["R"] * (1 if "R" in model.states else runs.scale))
+    assert (rest.min(), runs.warnings) == (0, ())
+
+
+def test_a_tally_counts_the_events_themselves():
+    model = hepb.parse(COUNTED).with_values(L=0, m=0)
+    runs = hepb.simulate_stochastic(model, [1, 9], runs=20)
+    assert runs.population == 300
+    assert (runs.examples["K"] + runs.examples["S"] == 790).all()
+    assert (runs.examples["N"] + runs.examples["D"] == 300).all()
+
+
+def test_a_total_that_is_split_into_strata_is_said_to_drift():
+    model = hepb.parse(
+        COUNTED.replace("K' = b S I/N", "K' = d I") + "[strata region]\ngroups: a, b"
+    )
+    assert "change N, which" in hepb.simulate_stochastic(model, [1], runs=2).warnings[0]

@@ -32,7 +32,9 @@ from hepb.solvers.ensemble.summaries import (
 from hepb.solvers.program import Array
 from hepb.solvers.simulation import checked_times, trajectories
 from hepb.solvers.stochastic import layout as at
-from hepb.solvers.stochastic.events import Event, events_of, head_counts
+from hepb.solvers.stochastic.books import books_of
+from hepb.solvers.stochastic.events import Event
+from hepb.solvers.stochastic.people import head_counts
 from hepb.solvers.stochastic.process import STRETCHES, Process, process_of
 
 _EPSILONS = {"gillespie": 0.0, "tau": 0.03}
@@ -120,13 +122,14 @@ def simulate_stochastic(
         raise unknown("stochastic method", method, _EPSILONS)
     runs = whole_number(runs, "the number of runs", most=2**30)
     seed, t = whole_number(seed, "the seed", least=0), checked_times(times, model)
-    start, scale, notes = head_counts(model, population)
+    books = books_of(model)
+    start, people, scale, notes = head_counts(model, books, population)
     if not model.infected:
         inferred = infer_infected(Terms(model.without_cumulatives()))
         model = replace(model, infected=tuple(s for s in inferred if s in model.states))
-    usual = max(20, math.ceil(start.sum() ** (2 / 3) - 1e-9))
+    usual = max(20, math.ceil(people ** (2 / 3) - 1e-9))
     outbreak = whole_number(usual if outbreak is None else outbreak, "the size of an outbreak")
-    process = process_of(model, events_of(model), start, scale, t, _EPSILONS[method], seed)
+    process = process_of(model, books.events, start, scale, t, _EPSILONS[method], seed)
     quantities = len(t) * len(model.outputs)
     size = chunk_size(runs, quantities, 4, worker_count(workers))
     work = partial(_chunk, process, runs, size, weight_for(runs, quantities, size), outbreak)
@@ -160,11 +163,11 @@ def simulate_stochastic(
         process.events,
         runs,
         seed,
-        int(start.sum()),
+        people,
         scale,
         _described(process),
         values.exact,
-        (*model.warnings, *model.start_warnings(), *notes),
+        (*model.warnings, *model.start_warnings(), *books.warnings, *notes),
     )
 
 
