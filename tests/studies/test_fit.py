@@ -264,3 +264,54 @@ def test_an_exception_from_the_progress_callback_stops_the_fit():
 
     with pytest.raises(InterruptedError):
         school(progress=stop)
+
+
+# S falls as 1000 exp(-a t), whatever happens to those who leave it.
+STAGES = """S -> A : a S
+A -> C : g A
+sick = A + C
+rest = 1000 - S
+total = cumulative(a S)
+a = 0.1 ~ uniform(0.01, 1)
+g = 1
+S(0) = 1000, A(0) = 0, C(0) = 0
+"""
+SPLIT = """[strata age]
+values:
+| age   | ageing | g |
+| young | 0.3    | 2 |
+| old   |        | 3 |
+"""
+
+
+def stages(observe, text=STAGES, left=lambda t: 1000 * np.exp(-0.2 * t)):
+    t = np.arange(6)
+    data = pd.DataFrame({"t": t[1:], "n": -np.diff(left(t))})
+    return hepb.fit(hepb.parse(text), data, observe={"n": observe}, starts=2)
+
+
+@pytest.mark.parametrize("observe", ["new(sick)", "new(A + C)", "new(S -> sick)"])
+def test_new_counts_those_who_enter_a_sum_of_compartments(observe):
+    assert stages(observe).estimates["a"] == pytest.approx(0.2, rel=1e-5)
+
+
+@pytest.mark.parametrize("observe", ["new(A)", "new(S -> A)", "new(A_young) + new(A_old)"])
+def test_new_adds_up_strata_and_leaves_out_ageing(observe):
+    assert stages(observe, STAGES + SPLIT).estimates["a"] == pytest.approx(0.2, rel=1e-5)
+
+
+@pytest.mark.parametrize(
+    ("observe", "text", "message"),
+    [
+        ("new(rest)", STAGES, "not a sum of compartments"),
+        ("new(a S A)", STAGES + SPLIT, "not the sum over the strata"),
+        ("new(a S)", STAGES + "a_old = 0.3\n" + SPLIT, "differs between strata"),
+    ],
+)
+def test_a_count_that_would_be_wrong_is_refused(observe, text, message):
+    with pytest.raises(hepb.InputError, match=message):
+        stages(observe, text)
+
+
+def test_a_named_cumulative_is_known_as_a_running_total():
+    assert says(stages("total"), "running total")

@@ -1,12 +1,13 @@
 """What a reader of the estimates must be told."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 
 import numpy as np
 from scipy.special import bdtr, chdtrc
 
 from hepb.model.errors import listing
-from hepb.model.expr import Expr
+from hepb.model.expr import ZERO, Expr, is_op, walk
+from hepb.model.model import Model
 from hepb.model.printing import to_text
 from hepb.studies.fit.estimation import SAME, Estimation
 from hepb.studies.fit.optimiser import Optima, minimise
@@ -160,16 +161,21 @@ def about_residuals(series: FittedSeries, used_up: float) -> Iterator[str]:
             f"Only {f.inside_band} of the {f.points} points held out of {name} lie in the 95% "
             "band, so the model is surer of its forecast than it should be."
         )
-    if "cumulative(" in to_text(series.formula):
-        yield (
-            f"{name} is a running total, whose errors are not independent. Fit the count in each "
-            "period, with new(...)."
-        )
     if series.sample is not None and (series.fitted > 1 + 1e-9).any():
         yield (
             f"The formula for {name} exceeds 1, but it must be a share. Divide it by the "
             "population."
         )
+
+
+def about_running_totals(model: Model, series: Iterable[FittedSeries]) -> Iterator[str]:
+    for one in series:
+        used = (model.definitions.get(name, ZERO) for name in model.needed_by(one.formula))
+        if not one.counted and any(is_op(e, "cumulative") for e in walk(one.formula, *used)):
+            yield (
+                f"`{one.column}` is a running total, whose errors are not independent. Fit the "
+                "count in each period, with new(...)."
+            )
 
 
 def about_posterior(posterior: Posterior) -> Iterator[str]:

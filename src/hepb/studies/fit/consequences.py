@@ -10,7 +10,7 @@ from hepb.analysis.system import changes_in_time
 from hepb.formats.epi.rewrite import rewritten
 from hepb.model.errors import HepbError, listing
 from hepb.model.expr import names, number, substitute
-from hepb.model.model import Model
+from hepb.model.model import BASE, Model
 from hepb.model.parts import Range
 from hepb.solvers.program import Array
 from hepb.studies.fit.results import Estimate
@@ -53,6 +53,8 @@ def fitted_model(
                 ranges[f.name] = Range("uniform", (f.low, f.high))
     file = file.replace("\\", "/").rpartition("/")[2]
     remark = f"Fitted by hepb to {file}: {listing(values, 50)}."
+    if model.scenario_name != BASE:
+        remark += f"\nThe estimates are in the scenario: use --scenario {model.scenario_name}."
     if doubtful := [name for name, p in parameters.items() if p.status != "determined"]:
         remark += f"\nThe data do not determine {listing(doubtful, 50)}."
     like = working.with_values({f.parameter: values[f.name] for f in free})

@@ -117,6 +117,7 @@ def _result(
         *cautions.about_search(found, optima),
         *[f"At the best fit, {trouble}."] * bool(trouble),
         *(text for s in series for text in cautions.about_residuals(s, found.rank / given.points)),
+        *cautions.about_running_totals(working, series),
         *(cautions.about_posterior(posterior) if posterior else ()),
     )
     squares = len(series) == 1 and series[0].likelihood == "least-squares"

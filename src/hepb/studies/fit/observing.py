@@ -12,11 +12,12 @@ from hepb.formats.epi.tokens import Token, logical_lines
 from hepb.formats.tables import Table
 from hepb.model.calculus import derivative
 from hepb.model.errors import InputError, listing, unknown
-from hepb.model.expr import ZERO, Expr, Name, add, names, substitute
+from hepb.model.expr import ZERO, Expr, Name, names, operands, substitute
 from hepb.model.model import Model
 from hepb.model.names import unused_name
 from hepb.solvers.program import Array
 from hepb.studies.fit.clock import Clock
+from hepb.studies.fit.counting import check_strata, flow_rate, is_people
 from hepb.studies.fit.likelihoods import Binomial, Family, NegativeBinomial, Normal, Poisson
 
 Observe: TypeAlias = Mapping[str, str] | Iterable[str] | str | None
@@ -107,11 +108,12 @@ def _formula(model: Model, text: str) -> tuple[Expr, bool]:
     declared = {*model.states, *model.parameters, *model.definitions}
     tokens = [token for line in logical_lines(text, "--observe") for token in line.tokens]
     rates: dict[str, Expr] = {}
+    typed: list[Expr] = []
     while (at := _next_new(tokens, declared)) is not None:
         depths = np.cumsum([(t.kind == "(") - (t.kind == ")") for t in tokens[at + 1 :]])
         close = at + 1 + int(np.argmax(depths == 0))
         name = unused_name("events", {*declared, *rates})
-        rates[name] = _rate(model, tokens[at + 2 : close], tokens[at])
+        rates[name] = _rate(model, tokens[at + 2 : close], tokens[at], typed)
         tokens[at : close + 1] = [Token("word", name, tokens[at].place)]
     expr = _reader(model, rates).formula(tokens)
     if rates and (
@@ -122,6 +124,7 @@ def _formula(model: Model, text: str) -> tuple[Expr, bool]:
             f"`{text}` is not a count of events",
             "new(...) may be multiplied, divided or added to another, as in 0.3 new(I).",
         )
+    check_strata(model, expr, typed)
     return substitute(expr, rates), bool(rates)
 
 
@@ -138,28 +141,17 @@ def _reader(model: Model, more: Iterable[str] = ()) -> Reader:
     return reader
 
 
-def _rate(model: Model, tokens: list[Token], beside: Token) -> Expr:
-    """`A` is every flow into A, `S -> A` one flow, and anything else a rate as it stands."""
+def _rate(model: Model, tokens: list[Token], beside: Token, typed: list[Expr]) -> Expr:
+    """`A` is every flow into A, `S -> A` one flow, and anything else a rate, added to `typed`."""
     kinds = [token.kind for token in tokens]
     if kinds in (["word", "->", "word"], ["word", "->"], ["->", "word"]):
-        ends = tuple(
-            model.state_name(t.text) if t.kind == "word" else None for t in (tokens[0], tokens[-1])
-        )
-        flows = [flow for flow in model.flows if (flow.source, flow.target) == ends]
-    elif (
-        isinstance(expr := _reader(model).formula(tokens, beside), Name)
-        and expr.name in model.states
-    ):
-        flows = [flow for flow in model.flows if flow.target == expr.name]
-    else:
-        return expr
-    if not flows:
-        known = (f"{flow.source or ''} -> {flow.target or ''}".strip() for flow in model.flows)
-        raise InputError(
-            f"the model has no flow for new({' '.join(token.text for token in tokens)})",
-            f"Write the rate itself in the brackets, or one of {listing(dict.fromkeys(known))}.",
-        )
-    return add(*(flow.rate for flow in flows))
+        source, target = ([t.text] * (t.kind == "word") for t in (tokens[0], tokens[-1]))
+        return flow_rate(model, source, target, any_source=False)
+    expr = _reader(model).formula(tokens, beside)
+    if all(isinstance(term, Name) and is_people(model, term.name) for term in operands(expr, "+")):
+        return flow_rate(model, [], sorted(names(expr)), any_source=True)
+    typed.append(expr)
+    return expr
 
 
 def _with_likelihoods(
