@@ -80,7 +80,7 @@ def r0_histogram(values: Array) -> "Figure":
 
 def input_label(model: Model, name: str, width: int = 40) -> str:
     if name.endswith("(0)"):
-        return f"${name_latex(name[:-3])}(0)$"
+        return f"${name_latex(name[:-3])}({model.start_time:g})$"
     return label(model, name, width) if width else f"${name_latex(name)}$"
 
 

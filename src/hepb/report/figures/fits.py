@@ -5,7 +5,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from hepb.model.latex import name_latex
+from hepb.model.model import Model
+from hepb.report.figures.fans import input_label
 from hepb.report.figures.style import (
     BLACK,
     BLUE,
@@ -23,10 +24,6 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 MOST_PANELS = 16
-
-
-def title(name: str) -> str:
-    return f"${name_latex(name.removesuffix('(0)'))}{'(0)' * name.endswith('(0)')}$"
 
 
 def _points(ax: Any, series: FittedSeries, x: Any, y: Any) -> None:
@@ -124,7 +121,7 @@ def profiles(found: Fit, estimates: Mapping[str, Estimate]) -> "Figure":
     return figure
 
 
-def posterior(found: Posterior) -> "Figure":
+def posterior(model: Model, found: Posterior) -> "Figure":
     """Each value's histogram on the diagonal, and the draws of each pair below it."""
     names = list(found.marginals)[:6]
     figure = new_figure(min(7.2, 1.2 + 1.7 * len(names)), min(7.2, 2 + 1.7 * len(names)))
@@ -141,12 +138,12 @@ def posterior(found: Posterior) -> "Figure":
             ax.plot(x, y, ".", color=BLUE, markersize=2, alpha=0.3, rasterized=True)
             ax.tick_params(labelleft=j == 0)
         ax.locator_params(axis="x", nbins=3)
-        ax.set_xlabel(title(names[j]) * (i == len(names) - 1))
-        ax.set_ylabel(title(names[i]) * (j == 0 and i > 0))
+        ax.set_xlabel(input_label(model, names[j], 0) * (i == len(names) - 1))
+        ax.set_ylabel(input_label(model, names[i], 0) * (j == 0 and i > 0))
     return figure
 
 
-def traces(found: Posterior) -> "Figure":
+def traces(model: Model, found: Posterior) -> "Figure":
     names = list(found.traces)[:MOST_PANELS]
     figure, axes = panels(len(names))
     for ax, name in zip(axes, names, strict=True):
@@ -154,6 +151,6 @@ def traces(found: Posterior) -> "Figure":
         steps = np.linspace(found.steps // 3, found.steps, len(walkers))
         for walker, colour in zip(walkers.T, COLOURS, strict=False):
             ax.plot(steps, walker, color=colour, linewidth=0.5)
-        ax.set_title(title(name), loc="left")
+        ax.set_title(input_label(model, name, 0), loc="left")
     figure.supxlabel("step", fontsize=9)
     return figure

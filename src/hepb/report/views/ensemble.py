@@ -23,7 +23,11 @@ def _findings(runs: Ensemble) -> list[Block]:
         f"{runs.stiff.sum():,} became stiff and were finished by a stiff method."
     )
     failed = Bullets([f"Failed: {failure}" for failure in runs.failures[1:10]])
-    return [Paragraph(how), last_values(runs.t, _spreads(runs, slice(-1, None))), failed]
+    return [
+        Paragraph(how),
+        last_values(runs.model, runs.t, _spreads(runs, slice(-1, None))),
+        failed,
+    ]
 
 
 def summary(runs: Ensemble) -> list[Block]:
@@ -31,7 +35,7 @@ def summary(runs: Ensemble) -> list[Block]:
 
 
 def document(runs: Ensemble) -> Document:
-    shown, more = first_panels(_spreads(runs))
+    shown, more = first_panels(runs.model, _spreads(runs))
     figure = Figure("fan", f"The runs over time.{more}", lambda: fans(runs.model, runs.t, shown))
     blocks = [*_findings(runs), figure, *model_section(runs.model)]
     return report_on(runs.model, "Many runs", blocks, runs.warnings)

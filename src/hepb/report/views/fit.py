@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from hepb.model.expr import Expr, Name, names, substitute
+from hepb.model.model import Model
 from hepb.report.blocks import (
     R0,
     Answer,
@@ -20,11 +21,12 @@ from hepb.report.blocks import (
     beside_one,
     digits,
     formula,
-    symbol,
 )
 from hepb.report.figures import fits
+from hepb.report.figures.fans import input_label
 from hepb.report.views.fit_data import data, sheets
 from hepb.report.views.model import heading_of, model_section, report_on
+from hepb.report.views.spreads import input_symbol
 from hepb.studies.fit.results import Estimate, Fit, FittedSeries, Posterior
 
 __all__ = ["FILES", "data", "document", "sheets", "summary"]
@@ -46,14 +48,6 @@ _VERDICTS = {
     "not-identifiable": "not identifiable",
     "fixed": "set by values that were not fitted",
 }
-
-
-def _symbol(name: str) -> Math:
-    return (
-        symbol(name.removesuffix("(0)")) + Math("(0)", "(0)")
-        if name.endswith("(0)")
-        else symbol(name)
-    )
 
 
 def _combination(expr: Expr) -> Math:
@@ -102,7 +96,7 @@ def _answer(found: Fit) -> Answer:
 
 def _estimates(found: Fit) -> Iterator[Block]:
     rows = [
-        (_symbol(n), p, " to ".join(digits(end, 4) for end in found.bounds[n]))
+        (input_symbol(found.model, n), p, " to ".join(digits(end, 4) for end in found.bounds[n]))
         for n, p in found.parameters.items()
     ]
     rows += [(_combination(expr), p, "") for expr, p in found.combinations.items()]
@@ -161,8 +155,8 @@ def _forecasts(found: Fit) -> Iterator[Block]:
             )
 
 
-def _posterior(found: Posterior) -> Iterator[Block]:
-    marginals = [(_symbol(name), m) for name, m in found.marginals.items()]
+def _posterior(model: Model, found: Posterior) -> Iterator[Block]:
+    marginals = [(input_symbol(model, name), m) for name, m in found.marginals.items()]
     yield Table(
         ["", "Posterior median", "95% credible", "Prior", "R-hat", "Effective draws"],
         [
@@ -188,7 +182,7 @@ def summary(found: Fit) -> list[Block]:
         heading_of(found.model),
         _answer(found),
         *_estimates(found),
-        *(_posterior(found.posterior) if found.posterior else ()),
+        *(_posterior(found.model, found.posterior) if found.posterior else ()),
         *_quality(found),
         *_forecasts(found),
         Paragraph(" ".join(found.notes)),
@@ -205,7 +199,7 @@ def _figures(found: Fit) -> Iterator[Block]:
         "Data minus fit. With a good model they show no pattern, and most lie in the grey band."
     )
     yield Figure("residuals", caption, lambda: fits.residuals(found))
-    curves = {fits.title(name): p for name, p in found.parameters.items()}
+    curves = {input_label(found.model, name, 0): p for name, p in found.parameters.items()}
     curves = dict(list(curves.items())[: fits.MOST_PANELS - 1])
     if found.r0 and len(found.r0.profile[0]):
         curves[f"${R0.latex}$"] = found.r0
@@ -216,13 +210,13 @@ def _figures(found: Fit) -> Iterator[Block]:
     yield Figure("profiles", caption, lambda: fits.profiles(found, curves))
     if posterior := found.posterior:
         yield Heading("The posterior")
-        yield from _posterior(posterior)
+        yield from _posterior(found.model, posterior)
         caption = "Posterior draws." + " The first six values are shown." * (
             len(posterior.marginals) > 6
         )
-        yield Figure("posterior", caption, lambda: fits.posterior(posterior))
+        yield Figure("posterior", caption, lambda: fits.posterior(found.model, posterior))
         caption = "Some of the walkers after the warm-up. They should mingle, with no trend."
-        yield Figure("traces", caption, lambda: fits.traces(posterior))
+        yield Figure("traces", caption, lambda: fits.traces(found.model, posterior))
 
 
 def document(found: Fit) -> Document:

@@ -5,7 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from hepb.report.blocks import Cell, Sheet, Table, Text, digits, symbol
+from hepb.model.model import Model
+from hepb.report.blocks import Cell, Math, Sheet, Table, Text, digits, symbol
 from hepb.report.figures.runs import MOST_PANELS
 from hepb.report.views.model import MOST_ROWS
 from hepb.solvers.ensemble import Failure
@@ -15,6 +16,20 @@ from hepb.solvers.program import Array
 
 def counted(count: int, thing: str = "run") -> str:
     return f"{count:,} {thing}{'s' * (count != 1)}"
+
+
+def input_symbol(model: Model, name: str) -> Math:
+    """A parameter, or a start with its own time: `S(0)` is shown as S(2010)."""
+    if not name.endswith("(0)"):
+        return symbol(name)
+    at = f"({model.start_time:g})"
+    return symbol(name.removesuffix("(0)")) + Math(at, at)
+
+
+def in_total(model: Model, spreads: Mapping[str, Spread]) -> dict[str, Spread]:
+    """Of every output of a model with strata, the totals. A user's own choice stays whole."""
+    totals = {name: spreads[name] for name in model.strata if name in spreads}
+    return totals if totals and len(spreads) == len(model.outputs) else dict(spreads)
 
 
 def percent(share: float) -> str:
@@ -45,13 +60,16 @@ def spread_table(first: str, rows: Iterable[tuple[Text, Spread]], caption: Text)
     return Table([first, "median", "2.5%", "97.5%", "mean", "sd"], body[:MOST_ROWS], caption)
 
 
-def last_values(t: Array, spreads: Mapping[str, Spread]) -> Table:
-    rows = ((symbol(name), of[-1]) for name, of in spreads.items())
-    return spread_table("", rows, f"At t = {digits(t[-1])}")
+def last_values(model: Model, t: Array, spreads: Mapping[str, Spread]) -> Table:
+    shown = in_total(model, spreads)
+    more = ", in total (a .csv file holds each stratum too)" * (len(shown) < len(spreads))
+    rows = ((symbol(name), of[-1]) for name, of in shown.items())
+    return spread_table("", rows, f"At t = {digits(t[-1])}{more}")
 
 
-def first_panels(spreads: Mapping[str, Spread]) -> tuple[dict[str, Spread], str]:
+def first_panels(model: Model, spreads: Mapping[str, Spread]) -> tuple[dict[str, Spread], str]:
     """Those that fit in a figure, and a sentence if that is not all."""
+    spreads = in_total(model, spreads)
     more = f" The first {MOST_PANELS} of {len(spreads)} are shown."
     return dict(list(spreads.items())[:MOST_PANELS]), more * (len(spreads) > MOST_PANELS)
 

@@ -38,8 +38,10 @@ def _answer(runs: StochasticSimulation) -> Block:
     if (gone := runs.extinction) is None:
         return Paragraph("No compartment is infected, so extinction is not reported.")
     end, time = digits(runs.t[-1]), gone.time
+    whole = {part: name for name, parts in runs.model.strata.items() for part in parts.values()}
+    infected = dict.fromkeys(whole.get(state, state) for state in runs.model.infected)
     sentences = [
-        f"At t = {end} nobody is left in {listing(runs.model.infected)} with probability "
+        f"At t = {end} nobody is left in {listing(infected)} with probability "
         f"{chance(gone.probability)}."
     ]
     if time.count:
@@ -54,7 +56,7 @@ def _answer(runs: StochasticSimulation) -> Block:
 
 def _findings(runs: StochasticSimulation) -> Iterator[Block]:
     yield _answer(runs)
-    yield last_values(runs.t, runs.spreads)
+    yield last_values(runs.model, runs.t, runs.spreads)
     how = (
         f"{counted(runs.runs)} from a population of {runs.population:,}, by {runs.method}, "
         f"with seed {runs.seed}."
@@ -75,7 +77,7 @@ def summary(runs: StochasticSimulation) -> list[Block]:
 
 
 def _figures(runs: StochasticSimulation) -> Iterator[Block]:
-    shown, more = first_panels(runs.spreads)
+    shown, more = first_panels(runs.model, runs.spreads)
     line = ("equations", runs.deterministic)
     yield Figure(
         "fan",

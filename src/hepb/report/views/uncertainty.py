@@ -33,6 +33,7 @@ from hepb.report.views.spreads import (
     failures_data,
     failures_sheet,
     first_panels,
+    input_symbol,
     last_values,
     over_time,
     percent,
@@ -49,7 +50,7 @@ _IN_A_SUMMARY = 8
 
 
 def _named(text: str) -> Math:
-    """An input or a target: `beta`, `S(0)`, `I(100)` or `max I`."""
+    """A target: `I(100)` or `max I`."""
     if text.startswith("max "):
         return Math(r"\max", "max ") + symbol(text[4:])
     name, bracket, rest = text.partition("(")
@@ -75,7 +76,10 @@ def _driver(found: Uncertainty) -> Iterator[Text]:
             if total.high - total.low < total.value:
                 yield [
                     *("The input that matters most for ", _target(target), " is ", *words),
-                    *(_named(name), f", with a part in {min(1, total.value):.0%} of its variance."),
+                    *(
+                        input_symbol(found.model, name),
+                        f", with a part in {min(1, total.value):.0%} of its variance.",
+                    ),
                 ]
 
 
@@ -118,7 +122,8 @@ def _indices(found: Uncertainty, target: str, most: int) -> Iterator[Block]:
         columns["Sobol, first order"] = {name: of.first for name, of in shares.items()}
         columns["Sobol, total"] = {name: of.total for name, of in shares.items()}
     rows: list[list[Cell]] = [
-        [_named(n), *(_with_interval(c[n]) for c in columns.values())] for n in names[:most]
+        [input_symbol(found.model, n), *(_with_interval(c[n]) for c in columns.values())]
+        for n in names[:most]
     ]
     some = f" (the first {most} of {len(names)})" * (len(names) > most)
     if rows:
@@ -147,7 +152,7 @@ def _method(found: Uncertainty) -> Iterator[Block]:
 def summary(found: Uncertainty) -> list[Block]:
     blocks = [heading_of(found.model), _answer(found), *_equilibria(found, with_healthy=False)]
     if found.outputs:
-        blocks.append(last_values(found.t, found.outputs))
+        blocks.append(last_values(found.model, found.t, found.outputs))
     for target in found.headlines:
         blocks += _indices(found, target, _IN_A_SUMMARY)
     return [*blocks, *_method(found)]
@@ -183,7 +188,7 @@ def _inputs(found: Uncertainty) -> Table:
     def row(name: str) -> list[Cell]:
         of, given = found.inputs[name], found.ranges.get(name)
         drawn = f"{given.kind}({', '.join(map(digits, given.arguments))})" if given else "draws"
-        return [_named(name), drawn, *map(rounded, (of.median, of.low, of.high))]
+        return [input_symbol(found.model, name), drawn, *map(rounded, (of.median, of.low, of.high))]
 
     rows = [row(name) for name in list(found.inputs)[:MOST_ROWS]]
     return Table(["Input", "From", "median", "2.5%", "97.5%"], rows)
@@ -195,11 +200,11 @@ def document(found: Uncertainty) -> Document:
         values = found.sample.get("R0 (computed)", found.sample["R0"])
         blocks.append(Figure("r0", [R0, " over the runs."], lambda: r0_histogram(values)))
     if found.outputs:
-        shown, more = first_panels(found.outputs)
+        shown, more = first_panels(found.model, found.outputs)
         draw = partial(fans, found.model, found.t, shown, ("the model's own values", found.base))
         caption = f"Intervals hold at each time separately; no run need follow the median.{more}"
         blocks += [Heading("Over time"), Figure("fan", caption, draw)]
-        blocks.append(last_values(found.t, found.outputs))
+        blocks.append(last_values(found.model, found.t, found.outputs))
     if found.equilibria:
         blocks += [Heading("Equilibria"), *_equilibria(found, with_healthy=True)]
     blocks += [*_sensitivity(found), Heading("What varies"), _inputs(found)]

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from hepb.analysis.system import changes_in_time
 from hepb.model.errors import ComputationError, InputError
 from hepb.model.frozen import FrozenDict
+from hepb.model.infection import Terms, infer_infected
 from hepb.model.model import Model
 from hepb.model.progress import Progress
 from hepb.solvers.chunks import map_chunks
@@ -222,7 +223,12 @@ def _headlines(found: Gathered, chosen: bool) -> tuple[str, ...]:
             picked[name] = evaluator.targets[best]
     names = list(picked)[:3]
     if picked and not chosen:
-        sick = evaluator.explorer.system.infected if evaluator.steady else evaluator.model.infected
+        model = evaluator.model
+        sick = model.infected or infer_infected(Terms(model))
+        sick = (
+            *sick,
+            *(name for name, parts in model.strata.items() if {*parts.values()} <= {*sick}),
+        )
         names = [max(picked, key=lambda n: (n in sick, np.nansum(found.outputs[n].mean)))]
     r0 = ["R0"] if evaluator.steady and found.varying[0] else []
     return (*r0, *(picked[name] for name in names))
