@@ -1,5 +1,6 @@
 """The main jobs, done in Chromium as a user does them."""
 
+import json
 import math
 import re
 from pathlib import Path
@@ -187,3 +188,70 @@ def test_a_coverage_slider_changes_the_scorecard(page):
     page.get_by_role("slider", name="Birth dose").fill("95")
     expect(page.locator("#scorecard")).to_contain_text("Birth dose 90%: met")
     assert float(spread.inner_text().rstrip("%")) < before
+
+
+def enter(page, box, text):
+    page.fill(box, text)
+    page.keyboard.press("Enter")
+
+
+def test_calendar_plots_label_half_years_and_a_pin_follows_their_end(page):
+    paste(page, SIR.replace("(0)", "(2010)") + "[scenario slow]\nbeta = 0.2\n")
+    press(page, "Move the sliders")
+    press(page, "Pin to compare")
+    enter(page, "#until", "2011")
+    infected = page.locator("#plots figure").nth(1)
+    expect(infected).to_contain_text("20102010.52011")
+    expect(infected.locator(".before")).to_have_attribute(
+        "d", infected.locator(".now").get_attribute("d")
+    )
+    expect(page.locator("#explore-command")).to_contain_text("--until 2011")
+    enter(page, "#until", "50")
+    expect(page.locator("#until")).to_have_value("2011")
+
+    held = []
+    page.route("**/api/read", lambda route: held.append(route))
+    page.select_option("#scenario", "slow")
+    expect(page.locator("#view-explore")).to_have_class("stale")
+    page.unroute("**/api/read")
+    expect(page.locator("#r0")).to_have_text("R0 = 2.000")
+    page.get_by_text("Save the model").click()
+    assert downloaded(page, "Model file (.epi)")[0] == "my-model-slow.epi"
+
+    go(page, "Equations")
+    page.fill("#text", SIR.replace("0.3", "0.4"))
+    go(page, "Explore")
+    expect(page.locator("#pinned")).to_contain_text("before the equations were edited")
+
+
+def test_a_value_typed_for_a_question_mark_sets_the_ranges_and_outlasts_a_reset(page):
+    paste(page, SIR.replace("0.3", "?"))
+    go(page, "Explore")
+    enter(page, "#value-beta", "12.000")
+    expect(page.locator("#value-beta")).to_have_value("12")
+    enter(page, "#value-gamma", "20%")
+    expect(page.locator("#r0")).to_have_text("R0 = 60.00")
+    press(page, "Reset values")
+    expect(page.locator("#r0")).to_have_text("R0 = 120.0")
+    expect(page.locator("#value-beta-slider")).to_have_attribute("max", "50")
+    go(page, "Uncertainty")
+    page.locator("#study-uncertainty").get_by_label("Runs").fill("2.000")
+    press(page, "Run")
+    expect(page.locator("#study-uncertainty")).to_contain_text("Type 2000 or 2.")
+
+
+def test_old_curves_are_not_drawn_beside_a_new_r0(page):
+    def slow_then_failing(route):
+        if route.request.post_data_json["haste"]:
+            route.fulfill(json={"answer": {"r0": 7, "warnings": ["There is no plot."]}})
+        elif not answered:
+            answered.append(json.loads(route.fetch().text().splitlines()[-1])["answer"])
+            route.fulfill(json={"answer": answered[0] | {"seconds": 1}})
+
+    answered = []
+    page.route("**/api/live", slow_then_failing)
+    page.fill("#value-u1-slider", "0.2")
+    expect(page.locator("#r0")).to_have_text("R0 = 0.9451")
+    page.fill("#value-u1-slider", "0.3")
+    expect(page.locator("#r0")).to_have_text("R0 = 7.000")
+    assert page.locator("#plots path").count() == 0

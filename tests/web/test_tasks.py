@@ -3,6 +3,7 @@
 import base64
 import io
 import json
+import math
 import shlex
 import zipfile
 
@@ -78,7 +79,7 @@ STUDIES = {
     "uncertainty": {"runs": 50, "spread": 10, "until": 5, "seed": 3},
     "control": {"subsets": False},
     "compare": {"effect": "burden", "runs": 20, "willingness": 2, "controls": False},
-    "fit": {"observe": ["ill now=I"], "free": ["beta", "I(0)"], "decimal": "point"},
+    "fit": {"observe": ["ill now=I"], "free": ["beta=0.01:0.1", "I(0)"], "decimal": "point"},
     "rank": {"willingness": 30},
 }
 
@@ -88,17 +89,35 @@ def test_the_command_that_a_view_shows_gives_the_same_numbers(ask, task, tmp_pat
     monkeypatch.chdir(tmp_path)
     table = CASES if task == "fit" else STRATEGIES
     (tmp_path / "mine.epi").write_text(MODEL, encoding="utf-8")
-    (tmp_path / "table.csv").write_text(table)
+    (tmp_path / "-my table (2).csv").write_text(table)
     answer = ask(
         task,
         scenario="base" if task == "verify" else "vaccine",
         values={"Lambda": 2.0000001, "S(0)": 19},
         options=STUDIES[task],
-        file=file("table.csv", table),
+        file=file("-my table (2).csv", table),
     )
     shown = json.loads(base64.b64decode(ask("save", token=answer["token"], form="json")["data"]))
     again = run_json(*shlex.split(answer["command"])[1:-2])
     assert numbers(shown) and numbers(again) == pytest.approx(numbers(shown), rel=1e-6, abs=1e-9)
+
+
+@pytest.mark.parametrize("task", ["sweep", "threshold", "bifurcate"])
+def test_rates_that_change_in_time_can_be_held(ask, task):
+    text = MODEL.replace("γ = 0.3", "γ = linear(0: 0.1, 10: 0.5)").replace("claim R0 = 2.5", "")
+    assert ask("read", text=text)["model"]["timed"] and not ask("read")["model"]["timed"]
+    held = ask(task, text=text, options=STUDIES[task] | {"at": 5})
+    assert "--at 5" in held["command"]
+    fixed = ask(task, options=STUDIES[task])
+    one, other = (ask("save", token=a["token"], form="csv")["data"] for a in (held, fixed))
+    assert one == other
+
+
+def test_the_curves_are_downloaded_as_a_table(ask):
+    text = "dI/dt = -g I\ng = 1\nI(2010) = 8"
+    saved = ask("curves", text=text, values={"g": 0.5}, options={"until": 2012}, form="csv")
+    last = base64.b64decode(saved["data"]).decode().split()[-1].split(",")
+    assert [*map(float, last)] == pytest.approx([2012, 8 / math.e], rel=1e-8)
 
 
 @given(beta=st.floats(0.001, 1), v=st.floats(0, 2), haste=st.booleans())

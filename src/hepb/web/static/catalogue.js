@@ -2,8 +2,9 @@
 
 import { country } from "./country.js";
 import { button, h, message, prose } from "./dom.js";
-import { axis, choice, named, number, tick } from "./fields.js";
-import { known, show } from "./state.js";
+import { setting } from "./explore.js";
+import { amount, axis, choice, named, number, tick } from "./fields.js";
+import { fillings, show } from "./state.js";
 import { fit, rank } from "./tables.js";
 
 function needs(what, example) {
@@ -18,44 +19,46 @@ function telling({ parameters, controls }) {
 }
 
 const noParameters = (model) => !model.parameters.length && needs("This model has no parameters. Give its numbers names, as in", "beta = 0.3");
-const spread = (form, model, usual) => number(form, "spread", "Vary every value by ± %", model.parameters.some((entry) => entry.ranged) ? "" : usual, "by ranges");
+const spread = (form, model, usual) => number(form, "spread", "Vary every value by ± %", model.parameters.some((entry) => entry.ranged) ? "" : usual, "by ranges", "%");
+const held = (form, model, usual = model.start_time) => model.timed && number(form, "at", "Hold changing rates at time", usual);
 
 const derivation = {
   id: "analysis", task: "analyze", auto: true, title: "The derivation",
   about: "R0 by the next-generation matrix, the equilibria and their stability, step by step.",
-  fields: (form) => [known.live?.r0 === null || form.at ? number(form, "at", "Hold changing rates at time") : null],
+  fields: (form, model) => [held(form, model, "")],
 };
 
 const indices = {
-  id: "sensitivity", task: "analyze", auto: true, title: "Indices", section: /^Sensitivity/,
+  id: "sensitivity", task: "analyze", auto: true, brief: true, title: "Indices", section: /^Sensitivity/,
   about: "Which parameters move R0 most, and the values that bring it to 1.",
-  fields: () => [],
+  fields: (form, model) => [held(form, model)],
 };
 
 const sweep = {
-  id: "sweep", task: "sweep", auto: true, title: "Contours", lacks: noParameters,
+  id: "sweep", task: "sweep", auto: true, brief: true, title: "Contours", lacks: noParameters,
   about: "R0 and the equilibria over one or two parameters.",
   fields: (form, model) => [
     axis(form, "x", "Parameter", model.parameters, telling(model)[0]),
     axis(form, "y", "Second parameter", model.parameters, telling(model)[1], true),
-    number(form, "points", "Points on each axis", 31),
+    amount(form, "points", "Points on each axis", 31),
+    held(form, model),
   ],
 };
 
 const threshold = {
-  id: "threshold", task: "threshold", auto: true, title: "Threshold", lacks: noParameters,
+  id: "threshold", task: "threshold", auto: true, brief: true, title: "Threshold", lacks: noParameters,
   about: "The value of one parameter at which R0 = 1.",
-  fields: (form, model) => [choice(form, "parameter", "Parameter", named(model.parameters), telling(model)[0].name)],
+  fields: (form, model) => [choice(form, "parameter", "Parameter", named(model.parameters), telling(model)[0].name), held(form, model)],
 };
 
 const bifurcation = {
-  id: "bifurcation", task: "bifurcate", auto: true, title: "Bifurcation diagram", lacks: noParameters,
+  id: "bifurcation", task: "bifurcate", auto: true, brief: true, title: "Bifurcation diagram", lacks: noParameters,
   about: "Every equilibrium as one parameter varies. It shows whether infection can persist with R0 below 1.",
-  fields: (form, model) => axis(form, "x", "Parameter", model.parameters, telling(model)[0]),
+  fields: (form, model) => [axis(form, "x", "Parameter", model.parameters, telling(model)[0]), held(form, model)],
 };
 
 const phase = {
-  id: "phase", task: "phase", auto: true, title: "Phase portrait",
+  id: "phase", task: "phase", auto: true, brief: true, title: "Phase portrait",
   about: "Runs from many starts, in the plane of two compartments.",
   fields(form, model) {
     const states = [["", "automatic"], ...named(model.outputs.filter((entry) => model.states.includes(entry.name)))];
@@ -66,14 +69,21 @@ const phase = {
 const claims = {
   id: "claims", task: "verify", auto: true, title: "Check a paper's claims",
   about: "Each printed result is computed again from the equations, and judged.",
-  lacks: (model) => !model.claims && needs("This model has no claims. Add what the paper prints, as in", "claim R0 = 1.4393\nclaim endemic I = 0.00443\nclaim endemic stable"),
+  lacks({ claims, scenario }) {
+    if (!claims.length) return needs("This model has no claims. Add what the paper prints, as in", "claim R0 = 1.4393\nclaim endemic I = 0.00443\nclaim endemic stable");
+    return scenario !== "base" && !claims.includes(scenario) && message("", `Scenario ${scenario} has no claims. Choose base, on the left, to check them all.`);
+  },
   fields: () => [],
+  extra(answer, { values }) {
+    const moved = Object.keys(values).some((name) => !(name in fillings()));
+    return moved && message("warning", `The claims were judged with ${setting({ scenario: "base", values })}. Reset the values to judge the paper's own.`);
+  },
 };
 
 const uncertainty = {
   id: "uncertainty", task: "uncertainty", title: "Uncertainty",
-  about: "Intervals for R0 and the curves, and the inputs that drive them. Values are drawn from their `~` ranges. One that you have set with a slider is held.",
-  fields: (form, model) => [number(form, "runs", "Runs", 2000), spread(form, model, 20), number(form, "until", "Until", "", "automatic"), number(form, "seed", "Seed", 0)],
+  about: "Intervals for R0 and the curves, and the inputs that drive them. Values are drawn from their `~` ranges, except those set with a slider. A ± % varies them all instead.",
+  fields: (form, model) => [amount(form, "runs", "Runs", 2000), spread(form, model, 20), number(form, "until", "Until", "", "automatic"), number(form, "seed", "Seed", 0)],
 };
 
 const control = {
@@ -89,8 +99,8 @@ const compare = {
   lacks: (model) => !model.economics && needs("This model has no `[economics]` section. Add one, and a scenario for each strategy, as in", "[scenario vaccination]\nu1 = 0.2\n\n[economics]\nuntil: 30\ndiscount: 3%\ncost: 5 u1 S\nburden: 0.1 I"),
   fields: (form, model) => [
     choice(form, "effect", "What to avert", [["burden", "the burden"], ["infections", "infections"]]),
-    number(form, "willingness", "Most to pay for one unit", "", "not stated"),
-    number(form, "runs", "Runs", 1000),
+    amount(form, "willingness", "Most to pay for one unit", "", "not stated"),
+    amount(form, "runs", "Runs", 1000),
     spread(form, model, ""),
     model.controls.length > 0 && tick(form, "controls", "Compare the optimal plans instead"),
   ],

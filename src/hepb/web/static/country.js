@@ -2,7 +2,7 @@
 
 import { ask, oneAtATime, saveAs } from "./api.js";
 import { button, commandLine, fault, fill, h, table, warnings } from "./dom.js";
-import { choice, fileChooser, number, words } from "./fields.js";
+import { amount, choice, fileChooser, words } from "./fields.js";
 import { digits, rounded } from "./numbers.js";
 import { plot } from "./plot.js";
 import { downloads } from "./report.js";
@@ -51,6 +51,7 @@ function planner(answer, sent) {
   const { token, current } = answer;
   const goals = (state.forms.plan ??= {});
   const [card, plots, moment, lines, status, full] = [h("div", { id: "scorecard" }), h("div", { class: "plots" }), h("p", { class: "hint" }), h("div"), h("div", { role: "status" }), h("div")];
+  let reporting;
   const request = () => ({ token, options: { ...sent.options, ...goals } });
 
   function draw(plan) {
@@ -75,12 +76,13 @@ function planner(answer, sent) {
 
   function row(name, label, usual, limits, unit) {
     const element = slider({
-      id: `goal-${name}`, label: [label, " ", h("span", { class: "hint" }, unit)], title: label, value: goals[name] ?? usual, limits, step: 1, empty: name === "by" ? "usual" : "as now",
+      id: `goal-${name}`, label: [label, " ", h("span", { class: "hint" }, unit)], title: label, value: goals[name] ?? usual, limits, step: 1, unit, empty: name === "by" ? "usual" : "as now",
       changed(value) {
         if (value == null) delete goals[name], element.set(usual);
         else goals[name] = value;
         remember();
         results.classList.add("stale");
+        reporting?.abort();
         fill(full);
         score();
       },
@@ -89,7 +91,8 @@ function planner(answer, sent) {
   }
 
   async function report() {
-    const found = await withProgress(status, "plan", request());
+    reporting?.abort();
+    const found = await withProgress(status, "plan", request(), (reporting = new AbortController()));
     if (!found) return;
     saveAs("hepb-plan.html", found.html);
     fill(full, h("div", { class: "tools" }, downloads(found, "hepb-plan"), commandLine(found.command, "With the plan in the profile")));
@@ -120,8 +123,8 @@ export const country = {
       profile,
       profile.input.value === "file" && fileChooser("profile", "Choose a profile (.toml)", ".toml,.txt", redraw),
       words(form, "fit", "Surveys to believe", { placeholder: "as the profile says", long: true }),
-      number(form, "willingness", "Most to pay for a DALY", "", "not stated"),
-      number(form, "draws", "Draws", 200),
+      amount(form, "willingness", "Most to pay for a DALY", "", "not stated"),
+      amount(form, "draws", "Draws", 200),
     ];
   },
   extra: planner,

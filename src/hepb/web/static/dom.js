@@ -56,6 +56,6 @@ export function commandLine(text, label = "The same in a terminal") {
     await navigator.clipboard.writeText(text);
     copy.textContent = "Copied";
   }, "small");
-  const save = text.includes(".epi") && text.startsWith("hepb") ? ", once the model is saved" : "";
+  const save = text.includes(".epi") && text.startsWith("hepb") ? ", once the model is saved as typed" : "";
   return h("div", { class: "command" }, h("span", { class: "hint" }, label + save), h("code", null, text), copy);
 }

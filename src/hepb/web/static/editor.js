@@ -63,7 +63,7 @@ function status() {
     return message("warning", prose(`The equations are read. Now type a number in place of each \`?\`: ${names}.`));
   }
   if (liveFault) return fault(liveFault);
-  if (!live) return message("", "The equations are read. Working…");
+  if (!live || live.partial) return message("", "The equations are read. Working…");
   const changed = setting(live.fields);
   const answer = [h("b", null, r0Is(live.r0)), ". ", prose(live.verdict), changed && h("p", { class: "hint" }, `With ${changed}, set beside the plots.`)];
   return [warnings(live.warnings), message("good", answer, button("Move the sliders", () => show("explore"), "primary"))];

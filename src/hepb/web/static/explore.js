@@ -1,9 +1,12 @@
 // R0, its verdict, the curves and the equilibria, as they follow the sliders.
 
+import { ask, download } from "./api.js";
 import { $, commandLine, fault, fill, h, notify, prose, table, warnings } from "./dom.js";
 import { besideOne, digits, readNumber } from "./numbers.js";
 import { plot } from "./plot.js";
-import { emit, known, on, state } from "./state.js";
+import { action } from "./report.js";
+import { isBehind } from "./session.js";
+import { emit, known, modelFields, on, state } from "./state.js";
 
 export const r0Is = (value) => (value == null ? ["No R", h("sub", null, "0")] : ["R", h("sub", null, "0"), ` = ${besideOne(value)}`]);
 
@@ -26,8 +29,22 @@ function drawAnswer(live) {
   fill($("meaning"), meaning, !Object.keys(state.values).length && "Move a slider to see what changes.");
 }
 
+let extending;
+
+/** The pinned model is run again whenever the plots end at another time. */
+async function extendPin(pin, until) {
+  if (pin.t?.at(-1) === until || (extending?.pin === pin && extending.until === until)) return;
+  const own = (extending = { pin, until });
+  Object.assign(pin, { t: null, curves: null });
+  const { t, curves } = await ask("live", { ...pin.fields, until }).catch(() => ({}));
+  if (own !== extending) return;
+  Object.assign(pin, { t, curves });
+  emit("live");
+}
+
 function drawCurves(live) {
   const { pin } = state;
+  if (pin && live.t) extendPin(pin, live.t.at(-1));
   const curves = Object.entries(live.curves ?? {}).map(([name, values]) => ({
     symbol: name,
     ...known.model.outputs.find((entry) => entry.name === name),
@@ -38,10 +55,11 @@ function drawCurves(live) {
   }));
   const { unit } = known.model;
   const legend = live.infected.length ? " Infected compartments are orange." : "";
-  const pointed = (time) => fill($("moment"), `Numbers are for ${unit || "time"} ${digits(time)}.${legend}`);
+  const pointed = (time) => fill($("moment"), `Numbers are for ${unit || "time"} ${time}.${legend}`);
   fill($("moment"));
   plot($("plots"), curves, curves.length > 4 ? 132 : 230, pointed);
   $("until").placeholder = live.t ? live.t.at(-1) : "";
+  $("curves").hidden = !live.t;
 }
 
 function drawEquilibria(live) {
@@ -51,7 +69,9 @@ function drawEquilibria(live) {
     kind,
     cells: [`${prefix}${e.kind}, ${stability(e)}`, ...names.map((name) => digits(e.state[name]))],
   });
-  const rows = [...live.equilibria.map(row(null, "")), ...(state.pin?.equilibria ?? []).map(row("before", "pinned: "))];
+  const { pin } = state;
+  const unit = pin?.proportions === live.proportions ? "" : pin?.proportions ? ", in shares" : ", in numbers";
+  const rows = [...live.equilibria.map(row(null, "")), ...(pin?.equilibria ?? []).map(row("before", `pinned${unit}: `))];
   const how = live.complete ? "There are proved to be no others." : "Found by a numerical search; there may be others.";
   const symbol = (name) => known.model.outputs.find((entry) => entry.name === name)?.symbol ?? name;
   const heading = h("div", { class: "card-head" }, h("h2", null, "Equilibria"), h("span", { class: "hint" }, how, live.proportions && " They are shares of the population."));
@@ -65,7 +85,10 @@ function drawPin() {
   $("pin").textContent = pin ? "Remove the pin" : "Pin to compare";
   $("pin").disabled = !pin && (!known.live || known.live.partial);
   $("pinned").hidden = !pin;
-  if (pin) fill($("pinned"), `Pinned, with ${pin.setting || "the values as typed"}: `, h("b", null, r0Is(pin.r0)), ". ", prose(pin.verdict));
+  if (!pin) return;
+  const edited = pin.fields?.text !== state.text;
+  const how = `${edited ? " before the equations were edited" : ""}, with ${pin.setting || `the values as typed${edited ? " then" : ""}`}`;
+  fill($("pinned"), `Pinned${how}: `, h("b", null, r0Is(pin.r0)), ". ", prose(pin.verdict));
 }
 
 function draw() {
@@ -77,6 +100,7 @@ function draw() {
   if (!live) {
     $("answer").className = "answer-card";
     fill($("verdict"), "Working…");
+    $("curves").hidden = true;
     return ["r0", "meaning", "warnings", "moment", "plots", "equilibria", "explore-command"].forEach((id) => fill($(id)));
   }
   drawAnswer(live);
@@ -87,32 +111,35 @@ function draw() {
 }
 
 $("pin").addEventListener("click", () => {
-  const { r0, verdict, t, curves, equilibria, fields } = known.live ?? {};
-  state.pin = state.pin ? null : { r0, verdict, t, curves, equilibria, setting: setting(fields) };
+  const { r0, verdict, t, curves, equilibria, proportions, fields } = known.live ?? {};
+  state.pin = state.pin ? null : { r0, verdict, t, curves, equilibria, proportions, fields, setting: setting(fields) };
   emit("live");
 });
 
 $("until").addEventListener("change", ({ target }) => {
   try {
-    state.until = target.value.trim() ? readNumber(target.value) : null;
-    const start = known.model.start_time;
-    if (state.until != null && state.until <= start) {
-      state.until = null;
-      throw { cause: `the plot cannot end at ${target.value}`, fix: `Give a time after the start, ${start}.` };
-    }
+    const until = target.value.trim() ? readNumber(target.value) : null;
+    const start = known.model?.start_time;
+    if (until != null && until <= start) throw { cause: `the plot cannot end at ${target.value}`, fix: `Give a time after the start, ${start}.` };
+    state.until = until;
     notify();
     emit("values");
   } catch (error) {
     notify(fault(error));
   }
+  target.value = state.until ?? "";
 });
 
+const saveCurves = (form) => download(`${state.name}-curves`, "curves", { ...modelFields(), form, options: { until: state.until ?? known.live.t.at(-1) } });
+$("curves").append(...Object.entries({ Excel: "xlsx", Figure: "png" }).map(([label, form]) => action(label, () => saveCurves(form))));
+
 on("read", () => ($("until").value = state.until ?? ""));
-/** Numbers that lag behind the sliders fade, after a delay that a quick answer never reaches. */
-function fadeIfBehind(behind = known.live && JSON.stringify(known.live.fields.values) !== JSON.stringify(state.values)) {
+
+/** Numbers that lag behind what is typed fade, after a delay that a quick answer never reaches. */
+function fadeIfBehind(behind = isBehind()) {
   for (const id of ["view-explore", "side-r0"]) $(id).classList.toggle("stale", Boolean(behind));
 }
 
-on("values", () => fadeIfBehind());
+for (const event of ["values", "text"]) on(event, () => fadeIfBehind());
 for (const event of ["opened", "read", "live", "view"]) on(event, () => (fadeIfBehind(false), draw(), fadeIfBehind()));
 addEventListener("resize", draw);

@@ -4,6 +4,7 @@
 import { upload } from "./api.js";
 import { button, fault, h, notify } from "./dom.js";
 import { readNumber } from "./numbers.js";
+import { limitsOf } from "./sliders.js";
 import { keep, recall } from "./state.js";
 
 const labelled = (label, control) => h("label", { class: "field" }, h("span", null, label), control);
@@ -15,11 +16,23 @@ export function words(form, name, label, { usual = "", placeholder, long, list }
   return { element: labelled(label, input), input, value: () => ({ [name]: input.value.trim() }) };
 }
 
-export function number(form, name, label, usual = "", placeholder = null) {
+/** `unit` is that of `readNumber`. */
+export function number(form, name, label, usual = "", placeholder = null, unit = null) {
   const field = words(form, name, label, { usual, placeholder });
   field.input.inputMode = "decimal";
-  return { ...field, value: () => ({ [name]: field.input.value.trim() ? readNumber(field.input.value) : null }) };
+  field.input.addEventListener("input", () => (field.input.ariaInvalid = null));
+  function read() {
+    try {
+      return field.input.value.trim() ? readNumber(field.input.value, unit) : null;
+    } catch (error) {
+      throw { ...error, input: field.input };
+    }
+  }
+  return { ...field, value: () => ({ [name]: read() }) };
 }
+
+/** A count or a sum of money, which may have been typed with a point between the thousands. */
+export const amount = (form, name, label, usual, placeholder) => number(form, name, label, usual, placeholder, "many");
 
 /** `options` are pairs of a value and its label. */
 export function choice(form, name, label, options, usual = options[0]?.[0]) {
@@ -44,7 +57,11 @@ export const named = (entries) => entries.map((entry) => [entry.name, entry.abou
 /** A parameter and a range of it, which starts as its slider's. */
 export function axis(form, name, label, parameters, usual, optional = false) {
   const which = choice(form, name, label, [...(optional ? [["", "none"]] : []), ...named(parameters)], usual?.name ?? "");
-  const limits = () => parameters.find((entry) => entry.name === which.input.value)?.limits ?? ["", ""];
+  const limits = () => parameters.filter((entry) => entry.name === which.input.value).map(limitsOf)[0] ?? ["", ""];
+  // Ends that were typed for a parameter that has gone do not suit the one that takes its place.
+  if ((form[name] ??= which.input.value) !== which.input.value) {
+    Object.assign(form, { [name]: which.input.value, [`${name}_from`]: null, [`${name}_to`]: null });
+  }
   const ends = ["from", "to"].map((end, i) => number(form, `${name}_${end}`, end, limits()[i]));
   which.input.addEventListener("input", () => {
     ends.forEach((end, i) => (end.input.value = limits()[i]));

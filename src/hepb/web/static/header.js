@@ -39,13 +39,16 @@ function decode(bytes) {
 
 async function openFile(file) {
   checkSize(file);
+  if (/\.(csv|tsv|xls[xm]?|ods)$/i.test(file.name)) {
+    throw { cause: `\`${file.name}\` is a table, not a model`, fix: "To estimate values from it, choose it under Fit to data." };
+  }
   const name = file.name.replace(/\.[^.]*$/, "").replace(/[^\p{L}\p{N}_.-]+/gu, "-").replace(/^[.-]+|[.-]+$/g, "") || "model";
   let found = decode(new Uint8Array(await file.arrayBuffer()));
   if (/^\s*<(\?xml|sbml)/.test(found.text)) found = await ask("import", { name, file: await upload(file) });
   else checkSize(file, MOST_TEXT);
   if (!found.text.trim()) throw { cause: `the file ${file.name} is empty`, fix: "Check that it is the right file." };
   if (found.text.includes("\0")) {
-    throw { cause: `${file.name} is not a text file`, fix: "Open an .epi, .tex or SBML file. From Word or a PDF, copy the equations and paste them." };
+    throw { cause: `\`${file.name}\` is not a text file`, fix: "Open an .epi, .tex or SBML file. From Word or a PDF, copy the equations and paste them." };
   }
   open({ name, text: found.text });
   show("equations");
@@ -77,16 +80,23 @@ $("report").addEventListener("click", () =>
   busy($("report"), async () => {
     const fields = modelFields();
     const key = JSON.stringify(fields);
-    const { html } = analyses.get(key) ?? analyses.keep(key, await ask("analyze", fields));
+    const whole = async () => analyses.get(key) ?? analyses.keep(key, await ask("analyze", fields));
+    const { html } = await (state.until == null ? whole() : ask("analyze", { ...fields, options: { until: state.until } }));
     saveAs(`${fields.name}-report.html`, html);
   }),
 );
+
+/** The commands in the views name the model as typed, so a changed one must not take its file's name. */
+function exportedName() {
+  const scenario = state.scenario === "base" ? "" : `-${state.scenario}`;
+  return state.name + scenario + (Object.keys(state.values).length ? "-changed" : "");
+}
 
 const saving = (label, work) => action(label, async () => (await work(), ($("save").open = false)), null);
 fill($("save").lastElementChild,
   saving("As typed (.epi)", () => saveAs(`${state.name}.epi`, state.text)),
   h("p", { class: "hint" }, "With the sliders' values"),
-  Object.entries(FORMS).map(([form, label]) => saving(label, () => download(state.name, "export", { ...modelFields(), form }))),
+  Object.entries(FORMS).map(([form, label]) => saving(label, () => download(exportedName(), "export", { ...modelFields(), form }))),
 );
 addEventListener("click", ({ target }) => $("save").contains(target) || ($("save").open = false));
 addEventListener("keydown", ({ key }) => key === "Escape" && ($("save").open = false));

@@ -2,11 +2,19 @@
 
 const NUMBER = /^[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d+)?$/i;
 
-/** `0.25`, `1e-3` or `1/71`. A comma is refused, since 1,500 means two things. */
-export function readNumber(text) {
-  const parts = text.replaceAll("−", "-").split("/").map((part) => part.trim());
+/** `0.25`, `1e-3`, `1/71` or `5%`. A comma is refused, since 1,500 means two things.
+ *  The `unit` "%" is for a box in per cent. With "many", for counts and money, 1.500 is refused too. */
+export function readNumber(text, unit) {
+  const bare = text.trim().replace(/\s*%$/, "");
+  const parts = bare.replaceAll("−", "-").split("/").map((part) => part.trim());
   const value = parts.length === 2 ? parts[0] / parts[1] : Number(parts[0]);
-  if (parts.length <= 2 && parts.every((part) => NUMBER.test(part)) && Number.isFinite(value)) return value;
+  if (unit === "many" && /^[1-9]\d{0,2}\.\d{3}$/.test(bare)) {
+    const small = Number.isInteger(value) ? value : `${bare}0`;
+    throw { cause: `\`${bare}\` can be read in two ways`, fix: `Type ${bare.replace(".", "")} or ${small}.` };
+  }
+  if (parts.length <= 2 && parts.every((part) => NUMBER.test(part)) && Number.isFinite(value)) {
+    return unit === "%" || bare === text.trim() ? value : rounded(value / 100, 15);
+  }
   const fix = text.includes(",") ? "Use a point for decimals, and no commas." : "Type a number, such as 0.25 or 1/71.";
   throw { cause: `\`${text}\` is not a number`, fix };
 }
@@ -18,6 +26,12 @@ export function digits(value, count = 4) {
   const size = Math.abs(value);
   if (size && (size < 1e-4 || size >= 1e12)) return rounded(value, count).toExponential();
   return size >= 1e4 ? Math.round(value).toLocaleString("en") : String(rounded(value, count));
+}
+
+/** A time, with enough digits to tell it from those `gap` away: 2010.5 is not 2011. */
+export function moment(time, gap) {
+  const count = Math.floor(Math.log10(Math.abs(time) || 1)) - Math.floor(Math.log10(gap)) + 1;
+  return String(rounded(time, Math.min(15, Math.max(4, count))));
 }
 
 /** With enough digits to show which side of 1 it is on. */

@@ -1,7 +1,7 @@
 // Small plots that are quick enough to follow a slider. Figures for print come from the reports.
 
 import { fill, h, svg } from "./dom.js";
-import { digits, rounded, ticks } from "./numbers.js";
+import { digits, moment, rounded, ticks } from "./numbers.js";
 
 const LEFT = 46, RIGHT = 14, TOP = 8, BOTTOM = 19;
 
@@ -33,18 +33,20 @@ function levelsFor(values) {
 }
 
 function panel({ t, values, before }, width, height) {
-  const earlier = before?.values.map((value, i) => (before.t[i] <= t.at(-1) ? value : null));
+  const earlier = before?.values.map((value, i) => (before.t[i] >= t[0] && before.t[i] <= t.at(-1) ? value : null));
   const levels = levelsFor([...values, ...(earlier ?? [])]);
   const x = (time) => LEFT + ((width - LEFT - RIGHT) * (time - t[0])) / (t.at(-1) - t[0]);
   const y = (value) => TOP + ((height - TOP - BOTTOM) * (levels.at(-1) - value)) / (levels.at(-1) - levels[0]);
-  const times = ticks(t[0], t.at(-1), 5).filter((time) => time >= t[0] && time <= t.at(-1));
+  const span = t.at(-1) - t[0];
+  const times = ticks(t[0], t.at(-1), span < 5 && t[0] > 1000 ? 3 : 5).filter((time) => time >= t[0] && time <= t.at(-1));
+  const timeLabel = (time) => (time >= 1e4 && span > time / 10 ? short(time) : moment(time, span / 10));
   const cursor = svg("line", { class: "cursor", y1: TOP, y2: height - BOTTOM, visibility: "hidden" });
   const parts = [
     levels.map((level) => [
       svg("line", { x1: LEFT, x2: width - RIGHT, y1: y(level), y2: y(level) }),
       svg("text", { x: LEFT - 5, y: y(level) + 4, "text-anchor": "end" }, short(level)),
     ]),
-    times.map((time) => svg("text", { x: x(time), y: height - 4, "text-anchor": "middle" }, short(time))),
+    times.map((time) => svg("text", { x: x(time), y: height - 4, "text-anchor": "middle" }, timeLabel(time))),
     earlier && path(before.t, earlier, x, y, "before"),
     path(t, values, x, y, "now"),
     cursor,
@@ -72,7 +74,7 @@ export function plot(container, curves, height, pointed) {
       reading.textContent = reliable(curve.values, index);
       for (const [name, value] of Object.entries({ x1: x(t[index]), x2: x(t[index]), visibility })) cursor.setAttribute(name, value);
     }
-    pointed(t[index]);
+    pointed(moment(t[index], (t.at(-1) - t[0]) / 1000));
   }
   for (const figure of figures) {
     Object.assign(figure, panel(figure.curve, width, height));

@@ -1,7 +1,7 @@
 // Keeping what is known in step with what is typed: read the text, then compute from the values.
 
 import { ask, oneAtATime } from "./api.js";
-import { blanks, emit, known, modelFields, on, state } from "./state.js";
+import { blanks, emit, fillings, known, modelFields, on, state } from "./state.js";
 
 const TYPING_PAUSE = 300;
 const SLIDER_PAUSE = 200;
@@ -14,6 +14,11 @@ let slow = false;
 let haste = false;
 
 export const isRead = () => readText === state.text && known.model != null;
+
+const liveFields = () => ({ ...modelFields(), options: { until: state.until } });
+
+/** Whether the live results are for something other than what is now typed and chosen. */
+export const isBehind = () => known.live != null && JSON.stringify(known.live.fields) !== JSON.stringify(liveFields());
 
 const read = oneAtATime(async () => {
   const fields = modelFields();
@@ -37,16 +42,22 @@ function adopt(model) {
 }
 
 const compute = oneAtATime(async () => {
-  if (!isRead() || blanks().length) return;
+  if (!isRead()) return;
+  if (blanks().length) {
+    Object.assign(known, { live: null, liveFault: null });
+    return emit("live");
+  }
   const { signal } = running;
-  const fields = { ...modelFields(), until: state.until ?? horizon, haste, moving: known.moving };
+  const fields = liveFields();
   try {
-    const answer = await ask("live", fields, { signal });
+    const answer = await ask("live", { ...fields, until: state.until ?? horizon, haste, moving: known.moving }, { signal });
     if (signal.aborted) return;
     horizon ??= state.until == null ? answer.t?.at(-1) : undefined;
     const partial = !answer.verdict;
     if (!partial) slow = answer.seconds > SLOW_SECONDS;
-    Object.assign(known, { live: { ...(partial && known.live), ...answer, partial, fields }, liveFault: null });
+    // The last equilibria stay, faded, until the slider rests. The last curves never do.
+    const { equilibria = [], complete, proportions, infected = [], notes = [] } = known.live ?? {};
+    Object.assign(known, { live: { equilibria, complete, proportions, infected, notes, ...answer, partial, fields }, liveFault: null });
   } catch (error) {
     if (signal.aborted) return;
     Object.assign(known, { live: null, liveFault: error });
@@ -81,9 +92,10 @@ on("values", () => {
 });
 
 export function chooseScenario(name) {
-  Object.assign(state, { scenario: name, values: {} });
+  Object.assign(state, { scenario: name, values: fillings() });
   readText = undefined;
   running.abort();
+  emit("values");
   read();
 }
 

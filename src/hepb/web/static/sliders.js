@@ -1,12 +1,22 @@
 // A slider and a number box for each value.
 
 import { $, fill, h } from "./dom.js";
-import { readNumber, rounded } from "./numbers.js";
+import { digits, readNumber, rounded, ticks } from "./numbers.js";
 import { chooseScenario } from "./session.js";
-import { emit, known, on, state, valueOf } from "./state.js";
+import { emit, fillings, known, on, state, valueOf } from "./state.js";
 
-/** `changed` gets each new number, or null when the box is emptied. The box may pass the slider's ends. */
-export function slider({ id, label, title, value, limits, step, empty = "?", changed }) {
+/** The ends of a parameter's slider, about its present value. A bare `?` has none of its own. */
+export function limitsOf(entry) {
+  const [value, [low, high]] = [valueOf(entry), entry.limits];
+  if (!value) return [Math.min(low, value ?? low), Math.max(high, value ?? high)];
+  if (entry.value != null || entry.ranged || known.model.controls.includes(entry.name)) return [Math.min(low, value), Math.max(high, value)];
+  const end = ticks(0, 2 * Math.abs(value), 1).at(-1);
+  return value < 0 ? [-end, 0] : [0, end];
+}
+
+/** `changed` gets each new number, or null when the box is emptied. The box may pass the slider's ends,
+ *  and `refit` may then give new ones. */
+export function slider({ id, label, title, value, limits, refit, step, unit, empty = "?", changed }) {
   const box = h("input", { id, class: "number", inputmode: "decimal", autocomplete: "off", placeholder: empty });
   const range = limits && h("input", { type: "range", id: `${id}-slider`, "aria-label": `${title}, slider` });
   const slip = h("span", { class: "slip", role: "alert" });
@@ -35,10 +45,13 @@ export function slider({ id, label, title, value, limits, step, empty = "?", cha
   });
   box.addEventListener("change", () => {
     try {
-      const number = box.value.trim() ? readNumber(box.value) : null;
+      const number = box.value.trim() ? readNumber(box.value, unit) : null;
+      // Whoever types 600.000 for six hundred thousand sees that it was read as 600.
+      if (number != null && !box.value.includes("/")) box.value = number;
       complain();
-      place(number);
       changed(number);
+      limits = refit?.() ?? limits;
+      if (number != null) place(number);
     } catch (error) {
       complain(`Not used. ${error.fix}`);
     }
@@ -57,7 +70,8 @@ function valueRow(entry) {
     label: [h("b", null, entry.symbol), " ", h("span", { class: "hint" }, entry.about)],
     title: `${entry.symbol} ${entry.about}`.trim(),
     value: valueOf(entry),
-    limits: entry.limits,
+    limits: entry.limits && limitsOf(entry),
+    refit: entry.limits && (() => (entry.value == null ? limitsOf(entry) : null)),
     changed(number) {
       if (number == null || (entry.limits && number === entry.value)) delete state.values[entry.name];
       else state.values[entry.name] = number;
@@ -87,18 +101,20 @@ function draw() {
 function followStarts() {
   for (const entry of known.model?.starts ?? []) {
     const [box, value] = [$(`value-${entry.name}`), known.live?.starts?.[entry.name]];
-    const follows = entry.value != null && !(entry.name in state.values) && box !== document.activeElement;
-    if (follows && value != null) box.parentElement.set(value);
+    if (entry.name in state.values || box === document.activeElement) continue;
+    if (entry.value == null) box.placeholder = value == null ? "?" : digits(value).replaceAll(",", "");
+    else if (value != null) box.parentElement.set(value);
   }
 }
 
-const allowReset = () => ($("reset").disabled = !Object.keys(state.values).length);
+const allowReset = () => ($("reset").disabled = Object.keys(state.values).length === Object.keys(fillings()).length);
 
 $("scenario").addEventListener("change", (event) => chooseScenario(event.target.value));
 $("reset").addEventListener("click", () => {
-  state.values = {};
+  state.values = fillings();
   draw();
   emit("values");
+  $("sliders").querySelector("input").focus();
 });
 on("opened", draw);
 on("read", draw);

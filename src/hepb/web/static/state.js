@@ -50,6 +50,12 @@ export const modelFields = () => ({ name: state.name, text: state.text, scenario
 
 export const valueOf = (entry) => state.values[entry.name] ?? entry.value;
 
+/** The values that stand in for a `?`. They are the user's only copy, so a reset keeps them. */
+export function fillings() {
+  const open = (name) => known.model?.parameters.some((entry) => entry.name === name && entry.value == null);
+  return Object.fromEntries(Object.entries(state.values).filter(([name]) => open(name)));
+}
+
 export const blanks = () => known.model?.parameters.filter((entry) => valueOf(entry) == null) ?? [];
 
 export function drafts() {
@@ -82,7 +88,7 @@ export function edit(text) {
 
 /** `own` marks a model that is not built in, and so is kept among the drafts. */
 export function open({ name, text, key = null, scenario = "base", values = {}, typed = {} }, own = true) {
-  const forms = { country: state.forms.country, plan: state.forms.plan };
+  const forms = { country: state.forms.country, plan: state.forms.plan, ranking: state.forms.ranking };
   text = text.replace(/\r\n?/g, "\n");
   Object.assign(state, { name, text, draft: key, scenario, values, typed, until: null, pin: null, forms });
   Object.assign(known, { model: null, fault: null, offer: null, live: null, liveFault: null });

@@ -2,8 +2,9 @@
 //
 // A study has an `id`, a `task`, a `title`, a sentence `about` it, and `fields(form, model, redraw)`.
 // It may have: `auto` (run when opened), `alone` (needs no model), `verb`, `section` (the part of
-// the report to show), `file` (the key of its upload), `lacks(model)` (why it cannot run),
-// `actions(answer)` and `extra(answer, request)` (more to show with the result).
+// the report to show), `brief` (its figure comes before the downloads), `file` (the key of its
+// upload), `lacks(model)` (why it cannot run), `actions(answer)` and `extra(answer, request)`
+// (more to show with the result).
 
 import { ask } from "./api.js";
 import { button, commandLine, fault, fill, h, message, prose } from "./dom.js";
@@ -52,7 +53,17 @@ export function studyPanel(study) {
     const heading = h("div", { class: lack || fields.length ? "whole" : "beside" }, h("h2", null, study.title), h("p", { class: "hint" }, prose(study.about)));
     const waiting = fields.some((field) => field.waiting);
     const go = lack ? h("div", { class: "whole" }, lack) : !waiting && h("button", { class: "primary" }, study.verb ?? "Run");
+    const controls = () => [...form.querySelectorAll("button, input, select, summary")];
+    const focused = controls().indexOf(document.activeElement);
     fill(form, heading, elementsOf(fields), go);
+    controls()[focused]?.focus();
+    if (lack) forget();
+  }
+
+  function forget() {
+    controller?.abort();
+    controller = triedFor = shownFor = null;
+    [status, outdated, result].forEach((part) => fill(part));
   }
 
   function markOutdated() {
@@ -74,8 +85,11 @@ export function studyPanel(study) {
     try {
       sent = request();
     } catch (error) {
+      error.input?.setAttribute("aria-invalid", true);
       return fill(status, fault(error));
     }
+    // "Run again" is about to go, and the keyboard's place with it.
+    if (outdated.contains(document.activeElement)) form.lastElementChild.focus();
     controller?.abort();
     fill(status);
     const own = (controller = new AbortController());
@@ -90,7 +104,8 @@ export function studyPanel(study) {
       shownFor = { key: JSON.stringify({ ...sent, file: 0 }), file: sent.file };
       const stem = `${study.alone ? "hepb" : sent.name}-${study.id}`;
       const tools = h("div", { class: "card tools" }, downloads(answer, stem, study.actions?.(answer)), commandLine(answer.command));
-      fill(result, study.extra?.(answer, sent), tools, h("div", { class: "card report" }, reportBody(answer, stem, study.section)));
+      const report = h("div", { class: "card report" }, reportBody(answer, stem, study.section));
+      fill(result, study.extra?.(answer, sent), study.brief ? [report, tools] : [tools, report]);
       if (element.checkVisibility() && result.getBoundingClientRect().top > innerHeight * 0.6) result.scrollIntoView();
     }
     markOutdated();
@@ -98,7 +113,7 @@ export function studyPanel(study) {
 
   /** Called when the panel comes into view, and when the model is read while it is in view. */
   function enter() {
-    if (!ready()) return;
+    if (!ready()) return markOutdated();
     if (!drawnFor || (!study.alone && drawnFor !== known.model)) drawForm();
     if (study.auto && !study.lacks?.(known.model) && triedFor !== modelKey()) run(true);
     markOutdated();
@@ -109,9 +124,9 @@ export function studyPanel(study) {
   on("values", () => element.checkVisibility() && (drawnFor ? markOutdated() : enter()));
   on("opened", () => {
     if (study.alone) return;
-    controller?.abort();
-    controller = drawnFor = triedFor = shownFor = null;
-    [form, status, outdated, result].forEach((part) => fill(part));
+    forget();
+    drawnFor = null;
+    fill(form);
   });
   return { element, enter };
 }

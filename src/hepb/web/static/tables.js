@@ -2,7 +2,7 @@
 
 import { ask } from "./api.js";
 import { button, fault, h, prose, table } from "./dom.js";
-import { choice, chosenFile, elementsOf, fileChooser, number, tick, valuesOf, words } from "./fields.js";
+import { amount, choice, chosenFile, elementsOf, fileChooser, number, tick, valuesOf, words } from "./fields.js";
 import { open, show, state } from "./state.js";
 
 const KINDS = ".csv,.tsv,.txt,.xlsx,.xlsm,.xls,.ods";
@@ -63,10 +63,23 @@ function series(form, model, seen) {
 
 function freeValues(form, model) {
   const usual = (entry) => Boolean(entry.limits) && (entry.ranged || entry.value == null);
-  const ticks = [...model.parameters, ...model.starts].map((entry) => tick((form.free ??= {}), entry.name, entry.symbol, usual(entry), entry.about));
+  const values = [...model.parameters, ...model.starts].map((entry) => {
+    const free = tick((form.free ??= {}), entry.name, entry.symbol, usual(entry), entry.about);
+    const own = ((form.bounds ??= {})[entry.name] ??= {});
+    const ends = [number(own, "low", `${entry.symbol} from`, "", "automatic"), number(own, "high", "to", "", "automatic")];
+    const bounds = h("div", { class: "row", hidden: !free.input.checked }, elementsOf(ends));
+    free.input.addEventListener("input", () => (bounds.hidden = !free.input.checked));
+    return { ...free, entry, ends, bounds };
+  });
+  function written({ entry, ends }) {
+    const { low, high } = valuesOf(ends);
+    if ((low == null) !== (high == null)) throw { cause: `only one bound of ${entry.symbol} is given`, fix: "Give both, or neither." };
+    return low == null ? entry.name : `${entry.name}=${low}:${high}`;
+  }
+  const legend = h("legend", null, "Values to estimate. A short series can determine only two or three.");
   return {
-    element: h("fieldset", { class: "whole" }, h("legend", null, "Values to estimate. A short series can determine only two or three."), elementsOf(ticks)),
-    value: () => ({ free: Object.entries(valuesOf(ticks)).filter(([, ticked]) => ticked).map(([name]) => name) }),
+    element: h("fieldset", { class: "whole" }, legend, elementsOf(values), h("div", { class: "row bounds" }, values.map((value) => value.bounds))),
+    value: () => ({ free: values.filter((value) => value.input.checked).map(written) }),
   };
 }
 
@@ -99,6 +112,6 @@ export const rank = {
   about: "Rank strategies whose costs and effects you already have. The table needs the columns `name`, `cost` and `effect`.",
   fields(form, model, redraw) {
     const [fields, seen] = tableFields("rank", form, redraw);
-    return [fields, seen && number(form, "willingness", "Most to pay for one unit", "", "not stated")];
+    return [fields, seen && amount(form, "willingness", "Most to pay for one unit", "", "not stated")];
   },
 };

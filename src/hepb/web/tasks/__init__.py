@@ -34,6 +34,7 @@ TASKS: dict[str, Callable[[Job], Message]] = {
     "scorecard": countries.scorecard,
     "plan": countries.plan,
     "save": downloads.save,
+    "curves": downloads.curves,
     "export": downloads.export,
 }
 

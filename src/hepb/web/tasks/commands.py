@@ -30,6 +30,11 @@ def flags(options: Mapping[str, Any]) -> Iterator[str]:
             yield from () if value is True else (shown(value),)
 
 
+def file_word(name: str) -> str:
+    """A file's name, which must not be taken for a flag."""
+    return f"./{name}" if name.startswith("-") else name
+
+
 def command(*words: str) -> str:
     return " ".join(["hepb", *map(_quoted, words), "-o", "report.html"])
 

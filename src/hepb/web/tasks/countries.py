@@ -5,7 +5,7 @@ from typing import Any
 
 import hepb
 from hepb.web.messages import Message
-from hepb.web.tasks.commands import command, flags, shown
+from hepb.web.tasks.commands import command, file_word, flags, shown
 from hepb.web.tasks.downloads import kept, reported
 from hepb.web.tasks.job import Job
 
@@ -21,7 +21,7 @@ def _profile(job: Job) -> tuple[str, str]:
         return name, name
     name, data = job.upload()
     try:
-        return data.decode("utf-8-sig") + "\n", name  # The line break marks it as text.
+        return data.decode("utf-8-sig") + "\n", file_word(name)  # The line break marks it as text.
     except UnicodeDecodeError:
         raise hepb.InputError(f"{name} is not UTF-8 text", "Save it as UTF-8.") from None
 

@@ -10,11 +10,14 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 import hepb
 from hepb.web.messages import Message
 from hepb.web.tasks.job import Job
 
 _MOST_KEPT_BYTES = 500_000_000
+_POINTS = 501
 _RESULT_FORMS = ("html", "tex", "xlsx", "csv", "json", "png", "svg", "pdf", "epi")
 _MODEL_FORMS = ("epi", "xml", "tex", "py", "m")
 
@@ -54,6 +57,17 @@ def save(job: Job) -> Message:
     with job.scratch() as folder:
         path = folder / f"report.{_form(job, _RESULT_FORMS)}"
         return _download(hepb.save(result, path, figure=figure))
+
+
+def curves(job: Job) -> Message:
+    """The run beside the sliders, at full accuracy and at the times of `hepb simulate`."""
+    model, until = job.model, job.option("until")
+    if model.start:
+        run: Any = hepb.trajectories(model, np.linspace(model.start_time, until, _POINTS))
+    elif isinstance(run := hepb.analyze(model, quick=True, until=until).trajectory, str):
+        raise hepb.InputError(f"there are no curves: {run}", "Give each compartment a start.")
+    with job.scratch() as folder:
+        return _download(hepb.save(run, folder / f"curves.{_form(job, _RESULT_FORMS)}"))
 
 
 def export(job: Job) -> Message:

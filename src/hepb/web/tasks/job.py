@@ -68,10 +68,11 @@ class Job:
         return found[name]
 
     def upload(self) -> tuple[str, bytes]:
-        """The name and content of the file that came with the request."""
+        """The name and content of the file that came with the request. The name is only shown."""
         if not (file := self.fields.get("file")):
             raise hepb.InputError("no file is chosen", "Choose one first.")
-        return safe_name(file["name"]), base64.b64decode(file["data"])
+        name = re.split(r"[/\\]", str(file["name"]))[-1]
+        return name, base64.b64decode(file["data"])
 
     @contextmanager
     def scratch(self) -> Iterator[Path]:

@@ -9,7 +9,7 @@ import numpy as np
 
 import hepb
 from hepb.web.messages import Message
-from hepb.web.tasks.commands import model_command
+from hepb.web.tasks.commands import flags, model_command
 from hepb.web.tasks.job import Job
 
 _MOST_CURVES = 24
@@ -52,13 +52,13 @@ def live(job: Job) -> Message:
         "infected": _infected(model, found.infected or model.infected),
         "notes": notes,
         "warnings": [text for text in warnings if not found.verdict.startswith(text)],
-        "command": model_command(job, "analyze"),
+        "command": model_command(job, "analyze", *flags(job.options("until"))),
         "seconds": seconds,
     }
 
 
 def _r0(job: Job, model: hepb.Model) -> float:
-    """A sweep of one point along the moving slider reuses what is known of the model without it."""
+    """A sweep of one point, along the moving slider, seeks no endemic state."""
     moving = str(job.fields.get("moving"))
     if moving not in model.values or job.typed.parameters[moving].expr is None:
         moving, rest = next(iter(model.values)), model

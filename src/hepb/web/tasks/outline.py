@@ -17,6 +17,7 @@ def outline(model: hepb.Model) -> Message:
     symbols = symbols_of(model)
 
     def entry(name: str, value: float | None, about: str) -> Message:
+        about = "" if name.removesuffix("(0)").endswith(f"_{about}") else about  # Only its stratum.
         return {"name": name, "symbol": symbols.get(name, name), "about": about, "value": value}
 
     parameters = [
@@ -40,7 +41,8 @@ def outline(model: hepb.Model) -> Message:
         "states": model.states,
         "outputs": [entry(n, None, model.descriptions.get(n, "")) for n in model.outputs],
         "controls": list(controls),
-        "claims": any(model.scenario(name).claims for name in model.scenarios),
+        "timed": "t" in model.needed_by(*model.equations.values()),
+        "claims": [name for name in model.scenarios if model.scenario(name).claims],
         "economics": model.economics is not None,
         "warnings": model.warnings,
     }

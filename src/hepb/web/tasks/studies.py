@@ -34,20 +34,22 @@ def sweep(job: Job) -> Message:
     if len(values) < len(spans):
         raise hepb.InputError("both axes have the same parameter", "Choose two different ones.")
     axes = [f"{name}={shown(low)}:{shown(high)}:{points}" for name, low, high in spans]
-    found = hepb.sweep(job.model, values, progress=job.progress)
-    return reported(job, found, model_command(job, "sweep", *axes))
+    held = job.options("at")
+    found = hepb.sweep(job.model, values, **held, progress=job.progress)
+    return reported(job, found, model_command(job, "sweep", *axes, *flags(held)))
 
 
 def threshold(job: Job) -> Message:
-    name = job.option("parameter")
-    return reported(job, hepb.threshold(job.model, name), model_command(job, "threshold", name))
+    name, held = job.option("parameter"), job.options("at")
+    found = hepb.threshold(job.model, name, **held)
+    return reported(job, found, model_command(job, "threshold", name, *flags(held)))
 
 
 def bifurcate(job: Job) -> Message:
-    name, low, high = _span(job, "x")
-    found = hepb.bifurcate(job.model, name, low, high, progress=job.progress)
+    (name, low, high), held = _span(job, "x"), job.options("at")
+    found = hepb.bifurcate(job.model, name, low, high, **held, progress=job.progress)
     axis = f"{name}={shown(low)}:{shown(high)}"
-    return reported(job, found, model_command(job, "bifurcate", axis))
+    return reported(job, found, model_command(job, "bifurcate", axis, *flags(held)))
 
 
 def phase(job: Job) -> Message:

@@ -4,7 +4,7 @@ from typing import Any
 
 import hepb
 from hepb.web.messages import Message
-from hepb.web.tasks.commands import command, flags, model_command
+from hepb.web.tasks.commands import command, file_word, flags, model_command, shown
 from hepb.web.tasks.downloads import reported
 from hepb.web.tasks.job import Job
 
@@ -41,11 +41,12 @@ def fit(job: Job) -> Message:
     if not job.options("free"):
         raise hepb.InputError("there is nothing to estimate", "Tick at least one value.")
     options = job.options("time", "free", "likelihood", "holdout", "origin", "bayes")
+    options["free"] = shown(options["free"])  # As one text, it may hold bounds: beta=0:5,gamma.
     # From the file's own bytes, an error names the row as the user sees it.
     table = _frame(job) if job.options(*_READING) else data
     found = hepb.fit(job.model, table, observe=observe, **options, progress=job.progress)
-    words = [word for series in observe for word in ("--observe", series)]
-    line = model_command(job, "fit", name, *words, *flags(options | job.options(*_READING)))
+    words = [file_word(name), *(word for series in observe for word in ("--observe", series))]
+    line = model_command(job, "fit", *words, *flags(options | job.options(*_READING)))
     return reported(job, found, line) | {"fitted": found.model.text}
 
 
@@ -53,4 +54,4 @@ def rank(job: Job) -> Message:
     name, data = job.upload()
     options = job.options("willingness", *_READING)
     found = hepb.compare(data, **options, progress=job.progress)
-    return reported(job, found, command("compare", name, *flags(options)))
+    return reported(job, found, command("compare", file_word(name), *flags(options)))
