@@ -124,3 +124,46 @@ def test_phase_portrait_keeps_the_invariant_of_closed_sir():
     for S, I in (run.T for run in result.runs):
         assert np.ptp(S + I - 1000 / 3 * np.log(S)) < 1e-3
         assert (S + I).max() <= 1000 + 1e-6
+
+
+SIS = "I' = b I (1 - I) - g I\nb = 0.8, g = 0.4\nI(0) = 0.01"
+CLOSED = "S -> I : b S I/N\nI -> R : g I\nN = S + I + R\nb = 0.8, g = 0.4\nS(0) = 99, I(0) = 1\n"
+
+
+def test_a_branch_is_followed_to_where_every_state_vanishes():
+    found = hepb.bifurcate(hepb.parse(SIS), "b", 0, 2)
+    (endemic,) = [branch for branch in found.branches if branch.kind == "endemic"]
+    assert found.warnings == ()
+    assert endemic.states["I"] == pytest.approx(1 - 0.4 / endemic.values, abs=1e-7)
+
+
+def test_a_cumulative_output_changes_neither_r0_nor_the_phase_portrait():
+    plain, counting = hepb.parse(CLOSED), hepb.parse(CLOSED + "cured = cumulative(g I)")
+    assert hepb.analyze(counting).sensitivity == pytest.approx({"b": 1, "g": -1})
+    assert hepb.phase(counting).runs[3] == pytest.approx(hepb.phase(plain).runs[3])
+
+
+def test_changing_rates_can_be_held_for_a_threshold_a_sweep_and_a_bifurcation():
+    model = hepb.parse(SIS.replace("g I", "(g + steps(0: 0, 10: 0.1)) I"))
+    with pytest.raises(hepb.InputError, match="--at"):
+        hepb.threshold(model, "b")
+    found = hepb.threshold(model, "b", at=12)
+    assert found.thresholds == pytest.approx([0.5])
+    assert "t = 12" in found.warnings[0]
+    assert hepb.sweep(model, {"b": [1]}, at=12).r0 == pytest.approx([2])
+    assert hepb.bifurcate(model, "b", 0, 1, at=12).points[0].value == pytest.approx(0.5)
+    assert "t = 12" in hepb.analyze(model, at=12).verdict
+
+
+def test_a_threshold_in_a_growing_population_says_that_it_is_of_shares():
+    found = hepb.threshold(hepb.parse(CLOSED + "-> S : 0.1 N"), "g")
+    assert found.thresholds == pytest.approx([0.8 - 0.1])
+    assert "infected share" in str(found)
+    assert any("proportions" in warning for warning in found.warnings)
+
+
+def test_a_loss_that_rounding_hides_in_a_huge_population_makes_no_equilibrium():
+    # The total falls whenever I > 0, so there can be no endemic state.
+    text = "S' = 0.1 I - b S I/(S + I) + 0.3 I\nI' = b S I/(S + I) - 0.4 I - min(5, 0.1 I)\n"
+    found = hepb.analyze(hepb.parse(text + "b = 0.49995\nS(0) = 990, I(0) = 10"))
+    assert [e.kind for e in found.equilibria] == ["disease-free"]

@@ -23,7 +23,7 @@ from hepb.analysis.roots import disease_free_roots, endemic_roots
 from hepb.analysis.sensitivity import indices, slopes
 from hepb.analysis.stability import spectrum
 from hepb.analysis.symbols import Symbols
-from hepb.analysis.system import Steady, System, changes_in_time, system_of
+from hepb.analysis.system import Steady, System, changes_in_time, held_at, system_of
 from hepb.analysis.thresholds import Threshold, threshold_of
 from hepb.model.errors import HepbError, InputError
 from hepb.model.evaluate import evaluate
@@ -46,17 +46,14 @@ def analyze(
     the run that the report draws; by default it lasts until the infection has settled. `quick`
     leaves out formulas and thresholds.
     """
-    if at is not None and not math.isfinite(at):
-        raise InputError(f"the time cannot be {at}", "Give a finite number.")
+    held, notes = held_at(model, at)
     if until is not None:
         checked_times(until, model)
-    held = model if at is None else model.frozen_at(at)
     check_start(held)
     people = held if changes_in_time(held) else with_total_defined(held)[0]
     balance = population_balance(people)
     checks = tuple(model_checks(people, balance))
     warnings = (*model.warnings, *(check.text for check in checks if not check.passed))
-    notes = () if at is None else (f"The rates are held at their values at t = {at:g}.",)
     if changes_in_time(held):
         r0 = ReproductionNumber(None, reason=time_varying_remark(held))
         return Analysis(
@@ -75,6 +72,7 @@ def analyze(
         analysed=system.model,
         family=system.has_family,
         until=until,
+        held_at=at if changes_in_time(model) else None,
     )
     return _Analyst(held, system, quick).complete(basics)
 

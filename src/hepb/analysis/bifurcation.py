@@ -12,7 +12,7 @@ from hepb.analysis.continuation import Curve, Special, lies_on
 from hepb.analysis.many import Explorer
 from hepb.analysis.roots import disease_free_roots, endemic_roots
 from hepb.analysis.stability import stable_each
-from hepb.analysis.system import System, system_of
+from hepb.analysis.system import System, held_at, system_of
 from hepb.model.errors import ComputationError, HepbError, InputError
 from hepb.model.frozen import FrozenDict
 from hepb.model.model import Model
@@ -74,9 +74,16 @@ class Bifurcation(Result):
 
 
 def bifurcate(
-    model: Model, parameter: str, low: float, high: float, *, progress: Progress | None = None
+    model: Model,
+    parameter: str,
+    low: float,
+    high: float,
+    *,
+    at: float | None = None,
+    progress: Progress | None = None,
 ) -> Bifurcation:
     """Follow the equilibria while `parameter` goes from `low` to `high`."""
+    model, held = held_at(model, at)
     name = model.parameter_name(parameter)
     if not (low < high and math.isfinite(high - low)):
         raise InputError(
@@ -119,7 +126,7 @@ def bifurcate(
         ]
         persists = (float(min([values.min(), *edges])), float(max([values.max(), *edges])))
     system = explorer.system
-    warnings = (*model.warnings, *system.warnings, *explorer.remarks(), *tracer.warnings)
+    warnings = (*held, *model.warnings, *system.warnings, *explorer.remarks(), *tracer.warnings)
     direction: Literal["forward", "backward"] | None = None
     if a:
         direction = "backward" if a > 0 else "forward"

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from hepb.analysis.newton import solve_each
 from hepb.analysis.system import Steady, System
+from hepb.analysis.totals import typical_size
 from hepb.solvers.program import Array
 
 _MOST_POINTS = 3000
@@ -36,6 +37,8 @@ class Curve:
     ) -> None:
         self.system, self.steady, self.bounds = system, steady, bounds
         self.column = list(system.model.parameters).index(parameter)
+        # Where the susceptible are written as 1 - I, every state vanishes with the infection.
+        self.least = 1e-3 * typical_size(system.model)
 
     def values(self, point: Array) -> Array:
         p = self.system.p.copy()
@@ -46,7 +49,7 @@ class Curve:
         states = np.abs(point[:-1])
         width = self.bounds[1] - self.bounds[0]
         own = min(width, 10 * abs(point[-1]) + 1e-3 * width)
-        return np.append(10 * states + 1e-3 * (states.max() or 1.0), own)
+        return np.append(10 * states + 1e-3 * max(states.max(), self.least), own)
 
     def _slopes(self, point: Array) -> Array:
         program, p = self.steady.program, self.values(point)

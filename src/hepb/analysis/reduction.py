@@ -6,7 +6,7 @@ import numpy as np
 
 from hepb.analysis.totals import Total, sample_rates
 from hepb.model.evaluate import evaluate
-from hepb.model.expr import ZERO, Name, add
+from hepb.model.expr import ZERO, Name, add, is_op, walk
 from hepb.model.model import Model
 from hepb.solvers.program import parameter_array, program_of
 
@@ -36,6 +36,14 @@ def with_total_defined(model: Model) -> tuple[Model, str | None]:
                 model, equations=others, definitions=definitions, start=starts, typed_flows=()
             ), state
     return model, None
+
+
+def without_cumulative_outputs(model: Model) -> Model:
+    """Drop running totals, which have no value at an equilibrium. No rate may use one."""
+    sums = [n for n, e in model.definitions.items() if any(is_op(x, "cumulative") for x in walk(e))]
+    gone = model.depending_on(sums)
+    kept = {name: expr for name, expr in model.definitions.items() if name not in gone}
+    return replace(model, definitions=kept) if gone else model
 
 
 def without_counters(

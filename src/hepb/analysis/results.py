@@ -87,10 +87,16 @@ class Analysis(Result):
     index_formulas: Mapping[str, Expr] = field(default_factory=FrozenDict, repr=False)
     endemic_forms: Mapping[str, Expr] = field(default_factory=FrozenDict, repr=False)
     until: float | None = field(default=None, repr=False)
+    held_at: float | None = field(default=None, repr=False)
 
     @property
     def verdict(self) -> str:
         """What R0 and the equilibria mean, in a sentence."""
+        if self.held_at is None:
+            return self._meaning()
+        return f"If the rates stayed as at t = {self.held_at:g}: {self._meaning()}"
+
+    def _meaning(self) -> str:
         endemic = [e for e in self.equilibria if e.kind == "endemic"]
         stable = any(e.stable for e in endemic)
         if (value := self.r0.value) is None:

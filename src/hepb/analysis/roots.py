@@ -133,6 +133,14 @@ def _run_ends(model: Model, start: Array) -> Array:
         return np.empty((0, len(start)))
 
 
+def _has_run_away(system: System, x: Array) -> bool:
+    """Far enough out, a constant rate is lost in rounding, and a whole ray seems to be at rest."""
+    if x.max() < 1e9 * typical_size(system.model):
+        return False
+    jacobian = np.nan_to_num(system.whole.program.jacobian(0, x, system.p))
+    return bool((np.abs(jacobian @ x) <= 1e-9 * (np.abs(jacobian) @ x)).all())
+
+
 def distinct(system: System, found: Array, infected: bool) -> Array:
     """The rows that are finite and not negative, each once."""
     kept: list[Array] = []
@@ -140,6 +148,8 @@ def distinct(system: System, found: Array, infected: bool) -> Array:
         if infected and row[system.sick].sum() <= 1e-12 * max(
             row.max(), typical_size(system.model)
         ):
+            continue
+        if _has_run_away(system, row):
             continue
         if not any(np.allclose(row, other, rtol=1e-5, atol=1e-12 * row.max()) for other in kept):
             kept.append(row)

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from hepb.analysis.many import Explorer, Outcomes
+from hepb.analysis.system import held_at
 from hepb.analysis.thresholds import admissible_values
 from hepb.model.errors import InputError
 from hepb.model.frozen import FrozenDict
@@ -45,9 +46,11 @@ def sweep(
     values: Mapping[str, ArrayLike],
     *,
     equilibria: bool | None = None,
+    at: float | None = None,
     progress: Progress | None = None,
 ) -> Sweep:
     """R0 at every combination of the values. By default, grids up to 51 × 51 get equilibria too."""
+    model, held = held_at(model, at)
     axes = {model.parameter_name(name): _axis(name, given) for name, given in values.items()}
     if not 1 <= len(values) == len(axes) <= 2:
         raise InputError(
@@ -68,7 +71,7 @@ def sweep(
         outcomes = explorer.outcomes(grid, thorough=count <= _THOROUGH)
     r0 = outcomes.r0 if outcomes else explorer.r0(grid)
     system = explorer.system
-    warnings = [*model.warnings, *system.warnings, *explorer.remarks()]
+    warnings = [*held, *model.warnings, *system.warnings, *explorer.remarks()]
     for name, axis in axes.items():
         low, high = admissible_values(model, name)
         if axis.min() < low or axis.max() > high:

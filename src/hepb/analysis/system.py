@@ -1,5 +1,6 @@
 """A model made ready for analysis: its infected compartments, totals and steady-state equations."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from fractions import Fraction
@@ -9,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hepb.analysis.proportions import in_proportions, is_scale_free
-from hepb.analysis.reduction import with_total_defined, without_counters
+from hepb.analysis.reduction import with_total_defined, without_counters, without_cumulative_outputs
 from hepb.analysis.totals import Total, conserved_totals, sample_rates, typical_size
 from hepb.model.errors import InputError, listing
 from hepb.model.evaluate import evaluate
@@ -137,13 +138,24 @@ def changes_in_time(model: Model) -> bool:
     return TIME in needed or any(is_op(node, "cumulative") for node in walk(*exprs))
 
 
+def held_at(model: Model, at: float | None) -> tuple[Model, tuple[str, ...]]:
+    """The model with its rates as they are at that time, and a sentence that says so."""
+    if at is None:
+        return model, ()
+    if not math.isfinite(at):
+        raise InputError(f"the time cannot be {at}", "Give a finite number.")
+    return model.frozen_at(at), (f"The rates are held at their values at t = {at:g}.",)
+
+
 def system_of(model: Model) -> System:
     if changes_in_time(model):
         raise InputError(
             "the rates change in time, so the model has no R0 and no equilibria",
-            "Hold the rates at one time with --at TIME, or give them fixed values with --set.",
+            "Give the `cumulative` that a rate uses a fixed value with --set."
+            if changes_in_time(model.frozen_at(0))
+            else "Hold the rates at one time with --at TIME, or give them fixed values with --set.",
         )
-    model, total = with_total_defined(model)
+    model, total = with_total_defined(without_cumulative_outputs(model))
     terms = Terms(model)
     infected = model.infected or infer_infected(terms)
     split = split_infections(terms, infected)

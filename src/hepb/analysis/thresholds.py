@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import ClassVar
 
@@ -17,7 +17,7 @@ from hepb.analysis.generation import Invasion, NoR0, invasion
 from hepb.analysis.many import Explorer
 from hepb.analysis.r0_formula import derive, disease_free_names
 from hepb.analysis.symbols import Symbols
-from hepb.analysis.system import system_of
+from hepb.analysis.system import held_at, system_of
 from hepb.model.errors import ComputationError, InputError
 from hepb.model.evaluate import evaluate
 from hepb.model.expr import ONE, Expr, Name, Op, is_op, names, operands, size, sub, substitute, walk
@@ -61,6 +61,7 @@ class Threshold(Result):
     complete: bool
     where: Mapping[str, Expr]
     warnings: tuple[str, ...]
+    proportions: bool = field(repr=False)
 
     @property
     def thresholds(self) -> tuple[float, ...]:
@@ -74,8 +75,9 @@ class Threshold(Result):
         return values, Explorer(self.model).r0({self.parameter: values})
 
 
-def threshold(model: Model, parameter: str) -> Threshold:
-    """The values of `parameter` at which R0 = 1."""
+def threshold(model: Model, parameter: str, *, at: float | None = None) -> Threshold:
+    """The values of `parameter` at which R0 = 1. `at` holds changing rates as at that time."""
+    model, held = held_at(model, at)
     name = model.parameter_name(parameter)
     system = system_of(model)
     try:
@@ -89,7 +91,8 @@ def threshold(model: Model, parameter: str) -> Threshold:
                 symbols, closed_form(symbols, system.healthy, found.state)
             )
             r0 = derive(symbols, found.generation, standing, found.value).r0
-    return threshold_of(Explorer(model, system), found, symbols, r0, name)
+    result = threshold_of(Explorer(model, system), found, symbols, r0, name)
+    return replace(result, warnings=(*held, *result.warnings))
 
 
 def admissible_values(model: Model, name: str) -> tuple[float, float]:
@@ -158,7 +161,8 @@ def threshold_of(
         (float(np.nanmin(values)), float(np.nanmax(values))),
         complete,
         FrozenDict(where),
-        (*model.warnings, *found.system.warnings, *found.warnings),
+        (*model.warnings, *found.system.warnings, *found.warnings, *explorer.remarks()),
+        found.system.growth is not None,
     )
 
 

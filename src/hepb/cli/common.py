@@ -19,6 +19,9 @@ if TYPE_CHECKING:
     from hepb.model.model import Model
 
 Command = Callable[..., Result | None]
+At = Annotated[
+    float | None, Option(metavar="TIME", help="Hold changing rates at their values then.")
+]
 
 
 def open_model(

@@ -8,7 +8,7 @@ from fractions import Fraction
 from typing import Any, TypeAlias
 
 from hepb.model.errors import InputError
-from hepb.model.expr import CONSTANTS, Expr, Name, Num, Op
+from hepb.model.expr import COMPARISONS, CONSTANTS, Expr, Name, Num, Op
 from hepb.model.printing import to_text
 
 Number: TypeAlias = Fraction | float
@@ -74,12 +74,7 @@ _OPERATIONS: dict[str, Callable[..., Any]] = {
     "/": _fold(operator.truediv),
     "^": _power,
     "neg": operator.neg,
-    "<": operator.lt,
-    "<=": operator.le,
-    ">": operator.gt,
-    ">=": operator.ge,
-    "==": operator.eq,
-    "!=": operator.ne,
+    **COMPARISONS,
     "not": operator.not_,
 }
 

@@ -18,7 +18,14 @@ from hepb.model.errors import Place
 _MANY = 16
 
 TIME = "t"
-COMPARISONS = ("<", "<=", ">", ">=", "==", "!=")
+COMPARISONS = {
+    "<": operator.lt,
+    "<=": operator.le,
+    ">": operator.gt,
+    ">=": operator.ge,
+    "==": operator.eq,
+    "!=": operator.ne,
+}
 CONDITIONS = (*COMPARISONS, "and", "or", "not")
 SCHEDULES = ("steps", "linear")
 UNARY_FUNCTIONS = ("exp", "log", "sqrt", "sin", "cos", "tanh", "abs", "floor", "ceil")
@@ -169,6 +176,8 @@ def call(op: str, *args: Expr) -> Expr:
             return ZERO
         case "if", (_, yes, no) if yes == no:
             return yes
+        case "if", (Op(test, (Num(a), Num(b))), yes, no) if test in COMPARISONS:
+            return yes if COMPARISONS[test](a, b) else no
     return Op(op, args)
 
 

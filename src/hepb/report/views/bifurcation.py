@@ -87,7 +87,7 @@ def _points(result: Bifurcation) -> Iterator[Block]:
                 f"a = {digits(point.a)} and b = {digits(point.b)}: locally it is {meaning}."
             )
     yield Paragraph(
-        f"{len(result.branches)} branches were followed by pseudo-arclength continuation, from the "
+        "Branches were followed by pseudo-arclength continuation, from the "
         "equilibria at 12 values across the range and beside each crossing. A closed branch that "
         "lies between those values would be missed."
     )

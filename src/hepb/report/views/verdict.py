@@ -64,7 +64,8 @@ def crossing_sentence(found: Threshold, crossing: Crossing) -> list[Inline]:
         ]
     if found.r0 > 1:
         verb = "exceeds" if crossing.falling else "falls below"
-        return ["It dies out once ", *name, f" {verb} {value}{now}."]
+        outcome = "The infected share falls to zero" if found.proportions else "It dies out"
+        return [f"{outcome} once ", *name, f" {verb} {value}{now}."]
     return [R0, " stays below 1 while ", *name, f" is {side} {value}{now}."]
 
 
