@@ -175,7 +175,7 @@ def test_sis_in_one_equation():
 def test_a_tally_of_deaths_does_not_hide_the_endemic_state():
     result = analyze(sir("βSI") + "\nD' = γ I")
     assert states(result, "endemic") == [pytest.approx((0.25, 0.15))]
-    assert any("D only counts" in note for note in result.notes)
+    assert any("No rate depends on D" in note for note in result.notes)
 
 
 def test_changing_rates_get_a_plain_statement_and_can_be_held():

@@ -166,3 +166,15 @@ def test_a_rate_follows_a_yearly_series(table, options, tmp_path):
     model = hepb.parse(f'u = linear("rate.csv"{options})\nS\' = -u S\nS(2020) = 1', folder=tmp_path)
     assert hepb.simulate(model, [2023]).S[2023] == pytest.approx(np.exp(-0.7))
     assert "2 values, from 0.1 at 2020 to 0.3 at 2022" in model.notes[0]
+
+
+def test_a_value_that_is_set_holds_in_every_group_but_a_total_cannot_be_set():
+    model = hepb.parse(
+        "S -> I : b S I/N\nI -> S : g I\nN = S + I\nb = 1, g = 1\nS(0) = 9, I(0) = 1\n"
+        "[strata r]\nvalues:\n| r | g |\n| x | 0.2 |\n| y | 0.4 |"
+    )
+    assert hepb.analyze(model.with_values(g=0.25)).r0.value == pytest.approx(4)
+    assert model.with_values(g_y=0.1, g=0.25).values == {"b": 1, "g_x": 0.25, "g_y": 0.1}
+    for name in ("I", "I(0)", "N"):
+        with pytest.raises(hepb.InputError, match="split into strata"):
+            model.with_values({name: 5})

@@ -104,7 +104,9 @@ class Curve:
                 return [*points, start], True
             points.append(point)
             direction, step = turned, min(_LONGEST_STEP, step * 1.5)
-        return points, False
+        # Rounding, as in 1 - exp(-λ), can stall the last steps to a disease-free state.
+        states = points[-1][:-1]
+        return points, bool(0 < states[self.system.sick].sum() < 1e-6 * states.sum())
 
     def _exit(self, last: Array, point: Array) -> Array | None:
         """Where the step from `last` leaves the admissible region, if it does."""

@@ -172,8 +172,8 @@ def system_of(model: Model) -> System:
     if counters:
         order = [state for state in order if state not in counters]
         notes.append(
-            f"{listing(counters)} only count{'s' * (len(counters) == 1)} events and never "
-            "lose anyone, so equilibria are those of the other compartments."
+            f"No rate depends on {listing(counters)}, so equilibria are those of the other "
+            "compartments."
         )
     well = [state for state in order if state not in infected]
     invariant = bool(infected) and _stays_healthy(model, infected)

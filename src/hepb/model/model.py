@@ -31,7 +31,7 @@ class Model(Result):
     Names are in their ASCII spelling. `definitions` are ordered so that each uses only earlier
     ones. `start` may leave compartments out. `infected` is empty unless the user named them.
     `strata` gives, for each quantity that was split, its name in each stratum by label, and
-    `unsplit` the model before that.
+    `unsplit` the model before that. `split_values` gives the parts that replace a parameter.
     `variants` holds every scenario, `base` too, as the file wrote it, and `overrides` what
     `with_values` has changed since.
     """
@@ -57,6 +57,7 @@ class Model(Result):
     scenario_name: str = BASE
     strata: Mapping[str, Mapping[str, str]] = field(default_factory=dict, compare=False)
     unsplit: "Model | None" = field(default=None, compare=False)
+    split_values: Mapping[str, tuple[str, ...]] = field(default_factory=dict, compare=False)
     variants: Mapping[str, "Model"] = field(default_factory=dict, compare=False)
     overrides: Mapping[str, float] = field(default_factory=dict, compare=False)
     warnings: tuple[str, ...] = field(default=(), compare=False)
@@ -109,7 +110,10 @@ class Model(Result):
         """A copy with other values of parameters, definitions or starts (`{"S(0)": 90}`)."""
         parameters, definitions = dict(self.parameters), dict(self.definitions)
         start, overrides = dict(self.start), dict(self.overrides)
-        for spelling, given in {**({} if values is None else values), **more}.items():
+        asked = {**({} if values is None else values), **more}
+        in_each = {p: v for n, v in asked.items() for p in self.split_values.get(ascii_name(n), ())}
+        asked = {n: v for n, v in asked.items() if ascii_name(n) not in self.split_values}
+        for spelling, given in (in_each | asked).items():
             name, value = self._settable(spelling), _finite(spelling, given)
             overrides[name] = float(value)
             if (target := self.holder_of(name)).endswith("(0)"):
@@ -145,6 +149,7 @@ class Model(Result):
                 return self.state_name(name.removesuffix(suffix)) + "(0)"
         if name in self.equations:
             raise InputError(f"`{name}` is a compartment", f"To set its start, use `{name}(0)`.")
+        self._refuse_split(name)
         return name if name in self.definitions else self.parameter_name(name)
 
     def holder_of(self, name: str) -> str:
@@ -162,14 +167,22 @@ class Model(Result):
                 f"Use a parameter in that formula, or give it a value first: --set {name}=...",
             )
         if name not in self.parameters:
+            self._refuse_split(name)
             raise unknown("parameter", name, self.parameters)
         return name
 
     def state_name(self, spelling: str) -> str:
         """The ASCII name of a compartment that a user asked for."""
         if (name := ascii_name(spelling)) not in self.equations:
+            self._refuse_split(name)
             raise unknown("compartment", name, self.states)
         return name
+
+    def _refuse_split(self, name: str) -> None:
+        if parts := [*self.strata.get(name, {}).values(), *self.split_values.get(name, ())]:
+            raise InputError(
+                f"`{name}` is split into strata", f"Name one of its parts, such as `{parts[0]}`."
+            )
 
     @cached_property
     def constants(self) -> Mapping[str, Number]:

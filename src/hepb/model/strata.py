@@ -136,6 +136,11 @@ class _Splitter:
             definitions=self.definitions,
             descriptions=self.descriptions,
             places=self.places,
+            split_values={
+                name: tuple(sorted(names(*(own[name] for own in self.local.values()))))
+                for name in self.depends
+                if name not in self.parameters and name not in self.definitions
+            },
         )
 
     def part(self, name: str, stratum: Stratum) -> str:

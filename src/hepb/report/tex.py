@@ -103,7 +103,8 @@ def _table(table: Table) -> str:
     long = [i for i, length in enumerate(lengths) if length > 24 and crowded]
     room = (91 - sum(n + 3 for i, n in enumerate(lengths) if i not in long)) / 95 - 0.03 * len(long)
     for i in long:
-        share = max(0.15, room * lengths[i] / sum(lengths[k] for k in long))
+        spare = max(0, room - 0.15 * len(long))
+        share = 0.15 + spare * (lengths[i] - 24) / sum(lengths[k] - 24 for k in long)
         kinds[i] = rf">{{\raggedright\arraybackslash}}p{{{share:.2f}\linewidth}}"
     head, *rows = [" & ".join(map(_inline, row)) + r" \\" for row in cells]
     caption = f"{{\\small {_inline(table.caption)}\\par}}\\nopagebreak\n" if table.caption else ""

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from contextlib import suppress
 
 import numpy as np
 
@@ -25,17 +26,18 @@ def settling_time(model: Model, watched: Sequence[str] = ()) -> float:
     last = max((float(evaluate(knot, model.constants)) - begin for knot in timing.knots), default=0)
     spans = np.geomspace(usual / 10, 1000 * usual + 2 * max(0, last), 300)
     span = 30 * usual
-    try:
-        if not timing.smooth:
-            run = integrate(lifted, begin + spans, rtol=1e-6, most_steps=10_000).states
-            run = run[:, : len(columns)][:, columns]
+    for probe in () if timing.smooth else (spans, spans[:150]):
+        # If both fail, the run that is asked for next will meet the failure, and report it.
+        with suppress(ComputationError):
+            run = integrate(lifted, begin + probe, rtol=1e-6, most_steps=10_000).states
+            people, run = run[:, : len(columns)].sum(axis=1), run[:, : len(columns)][:, columns]
             moving = (np.abs(run - run[-1]) > 0.02 * np.ptp(run, axis=0)).any(axis=1)
             if moving.any() and not moving[-15]:
-                span = 1.5 * spans[moving][-1]
+                span = 1.5 * probe[moving][-1]
             elif moving.any():
-                span = 100 * usual
-    except ComputationError:
-        pass  # The run that is asked for next will meet the failure, and report it.
+                # It never settles. Stop before a growing population dwarfs its start.
+                span = min([100 * usual, *probe[people > 10 * people[0]][:1]])
+            break
     span = max(span, 1.3 * last)
     unit = 10 ** math.floor(math.log10(span))
     return begin + float(unit * min(k for k in (1, 1.5, 2, 3, 4, 5, 6, 8, 10) if k * unit >= span))

@@ -37,7 +37,10 @@ def title_of(model: Model) -> str:
 
 def setting_of(model: Model) -> str:
     """The scenario and the values that the user set, or nothing."""
-    changes = [f"{greek_name(name)} = {digits(value)}" for name, value in model.overrides.items()]
+    changes = [
+        f"{greek_name(name).replace('(0)', f'({model.start_time:g})')} = {digits(value)}"
+        for name, value in model.overrides.items()
+    ]
     parts = [f"scenario {model.scenario_name}"] * (model.scenario_name != BASE)
     return ", ".join(parts + [f"with {listing(changes)}"] * bool(changes))
 
