@@ -27,7 +27,7 @@ def test_answers_come_in_order_and_few_are_held():
 
     for expected, answer in enumerate(map_chunks(work, range(30), workers=2)):
         assert answer == expected
-        assert len(begun) <= expected + 5
+        assert len(begun) <= expected + 9
     assert len(begun) == 30
 
 

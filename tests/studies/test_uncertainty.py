@@ -230,3 +230,24 @@ def test_the_report_has_fan_tornado_and_scatter_plots_and_every_table(tmp_path):
 )
 def test_bad_requests_are_refused_before_they_start(arguments, message):
     assert message in run("uncertainty", *arguments.split(), status=2).stderr
+
+
+def test_a_drawn_start_can_part_a_total_from_the_sum_of_the_compartments():
+    model = hepb.parse(
+        "S' = m N - b S I - m S\nI' = b S I - (g + m) I\nR' = g I - m R\nN' = 0\n"
+        "b = 0.001, g = 0.4, m = 0.1\nS(0) = 990, I(0) = 10, R(0) = 0, N(0) = 1000"
+    )
+    sample = hepb.uncertainty(model, [1], runs=20, sobol_runs=0, spread=0.2, vary="N(0)").sample
+    assert sample["R0"] == pytest.approx(0.001 * sample["N(0)"] / 0.5)
+
+
+def test_identical_strata_have_the_totals_of_the_whole_in_a_calendar_year():
+    text = "S' = m - b S I - m S\nI' = b S I - (g + m) I\nb = 2, g = 0.4, m = 0.1\n"
+    text += "S(2010) = 0.9, I(2010) = 0.1\n"
+    options = {"runs": 21, "sobol_runs": 0, "spread": 0.2}
+    split = hepb.parse(text + "[strata region]\ngroups: a, b")
+    found = hepb.uncertainty(split, [2011], vary="b", **options)
+    assert found.equilibria.endemic["S"].median == pytest.approx(0.5 / found.inputs["b"].median)
+    assert "I(2011)" in found.headlines
+    assert "I_a" not in str(found)
+    assert "I(2010)" in str(hepb.uncertainty(hepb.parse(text), [2011], vary="I(2010)", **options))

@@ -18,6 +18,8 @@ Answer = TypeVar("Answer")
 _POLL_SECONDS = 0.1
 _CONNECT_SECONDS = 5.0
 _NO_WORKER_SECONDS = 60.0
+# Chunks under way for each thread: enough that a slow one leaves no other thread idle.
+_AHEAD = 4
 _thread = threading.local()
 
 
@@ -75,7 +77,7 @@ def _threads(function: Callable[[Any], Any], count: int) -> Iterator[_Pool]:
     cancelled = threading.Event()
     executor = ThreadPoolExecutor(count, "hepb", setattr, (_thread, "cancelled", cancelled))
     try:
-        yield _Pool(lambda chunk: executor.submit(function, chunk), lambda: 2 * count)
+        yield _Pool(lambda chunk: executor.submit(function, chunk), lambda: _AHEAD * count)
     finally:
         cancelled.set()
         executor.shutdown(wait=False, cancel_futures=True)

@@ -42,6 +42,7 @@ from hepb.report.views.spreads import (
     spread_table,
     spreads_data,
 )
+from hepb.solvers.ensemble.summaries import Spread
 from hepb.studies.uncertainty import Uncertainty
 from hepb.studies.uncertainty.indices import Index
 
@@ -96,13 +97,19 @@ def _equilibria(found: Uncertainty, with_healthy: bool) -> Iterator[Block]:
     if (steady := found.equilibria) is None:
         return
     units = ", as shares of the population" * steady.in_proportions
+
+    def rows(states: Mapping[str, Spread]) -> list[tuple[Text, Spread]]:
+        """The totals of strata come first, and in a summary they stand alone."""
+        totals = [name for name in found.model.strata if name in states]
+        names = dict.fromkeys([*totals, *(states if with_healthy or not totals else ())])
+        return [(symbol(name), states[name]) for name in names]
+
     if with_healthy and steady.disease_free:
-        rows = ((symbol(name), of) for name, of in steady.disease_free.items())
-        yield spread_table("", rows, f"The disease-free state{units}")
+        yield spread_table("", rows(steady.disease_free), f"The disease-free state{units}")
     if steady.endemic:
         share = f"{percent(steady.endemic_exists.value)} of {steady.runs:,} runs"
-        rows = ((symbol(name), of) for name, of in steady.endemic.items())
-        yield spread_table("", rows, f"The endemic state{units}, in the {share} that have one")
+        caption = f"The endemic state{units}, in the {share} that have one"
+        yield spread_table("", rows(steady.endemic), caption)
     else:
         why = " An epidemic that burns out has none, nor has a population that never settles."
         spreads = found.r0 is not None and bool(found.r0.high > 1)

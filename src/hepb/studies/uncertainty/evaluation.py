@@ -1,11 +1,13 @@
 """What is computed for one chunk of draws. It can be sent to another computer."""
 
+import math
 from dataclasses import dataclass, replace
 from functools import lru_cache
 
 import numpy as np
 
 from hepb.analysis.many import Explorer
+from hepb.analysis.reduction import with_total_defined, without_cumulative_outputs
 from hepb.model.evaluate import evaluate
 from hepb.model.expr import ZERO, Name, number
 from hepb.model.model import Model
@@ -99,7 +101,17 @@ def explorer_of(model: Model, names: tuple[str, ...]) -> Explorer:
         for state, name in starts.items()
     }
     start = {**model.start, **{state: Name(name) for state, name in starts.items()}}
-    return Explorer(replace(model, parameters={**model.parameters, **values}, start=start))
+    model = replace(model, parameters={**model.parameters, **values}, start=start)
+    # N is analysed as the sum of the others if it starts as that, which a draw may undo.
+    if with_total_defined(plain := without_cumulative_outputs(model))[1]:
+        moved = {
+            name: Parameter(number(model.values[name] * (1 + 1e-3 / (i + math.pi))))
+            for i, name in enumerate(holders)
+        }
+        parameters = {**model.parameters, **moved}
+        if not with_total_defined(replace(plain, parameters=parameters))[1]:
+            model = replace(model, parameters=parameters)
+    return Explorer(model)
 
 
 @dataclass(frozen=True, eq=False)

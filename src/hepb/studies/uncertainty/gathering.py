@@ -35,7 +35,8 @@ class Gathered:
                 summary.add(more)
         self.below_one += part.below_one
         self.failed += part.failed
-        self.failures += part.failures[: MOST_FAILURES - len(self.failures)]
+        both = sorted([*self.failures, *part.failures], key=lambda failure: failure.run)
+        self.failures = both[:MOST_FAILURES]
         self._negative += part.negative
         if len(part.rows):
             found = part.rows[:, None][:, :0] if part.equilibria is None else part.equilibria
@@ -73,13 +74,18 @@ class Gathered:
         if not self.evaluator.steady:
             return None
         found, explorer = self.kept[3], self.evaluator.explorer
-        spread, n = spread_of(found), len(explorer.states)
-        healthy, endemic = (
-            FrozenDict({s: spread[i] for i, s in enumerate(explorer.states, at) if spread.count[i]})
-            for at in (0, n)
-        )
-        exists = probability(int(spread.count[n]), len(found))
+        n = len(explorer.states)
+        healthy, endemic = (self._with_totals(found[:, at : at + n]) for at in (0, n))
+        exists = probability(int(np.isfinite(found[:, n]).sum()), len(found))
         return Equilibria(len(found), healthy, endemic, exists, explorer.system.growth is not None)
+
+    def _with_totals(self, states: Array) -> FrozenDict[str, Spread]:
+        columns = dict(zip(self.evaluator.explorer.states, states.T, strict=True))
+        for name, parts in self.evaluator.model.strata.items():
+            if columns.keys() >= set(parts.values()):
+                columns[name] = sum(columns[part] for part in parts.values())
+        spread = spread_of(np.column_stack(list(columns.values())))
+        return FrozenDict({name: spread[i] for i, name in enumerate(columns) if spread.count[i]})
 
     def warnings(self) -> Iterator[str]:
         if self.failed:

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import ExitStack, closing
+from dataclasses import dataclass
 from typing import Any, Literal
 
 import numpy as np
@@ -23,7 +24,7 @@ from hepb.solvers.simulation import checked_times
 from hepb.studies.sampling import MOST_RUNS
 from hepb.studies.uncertainty.evaluation import Evaluator, Sampling, explorer_of, runners_for
 from hepb.studies.uncertainty.gathering import Gathered
-from hepb.studies.uncertainty.inputs import Inputs, designed, ready_made
+from hepb.studies.uncertainty.inputs import KEPT, Inputs, designed, ready_made
 from hepb.studies.uncertainty.results import Uncertainty
 from hepb.studies.uncertainty.sensitivity import (
     rank_correlations,
@@ -129,10 +130,30 @@ def _refuse_with_draws(**options: object) -> None:
             )
 
 
+@dataclass(frozen=True)
+class _Interleaved(Sequence[int]):
+    """The numbers of the chunks, with the `first` few spread among the rest.
+
+    Those search for equilibria, much of it in Python, so two at once wait for each other.
+    """
+
+    total: int
+    first: int
+
+    def __len__(self) -> int:
+        return self.total
+
+    def __getitem__(self, position: Any) -> Any:
+        turn, rest = divmod(range(self.total)[position], self.total // self.first)
+        if turn < self.first and not rest:
+            return turn
+        return self.first + position - min(self.first, turn + 1)
+
+
 def _chunks(inputs: Inputs, size: int) -> Sequence[int | tuple[int, Array]]:
     numbers = range(-(-inputs.runs // size))
     if (table := inputs.table) is None:
-        return numbers
+        return _Interleaved(len(numbers), min(len(numbers), -(-KEPT // size)))
     return [(number, table[number * size : (number + 1) * size]) for number in numbers]
 
 
