@@ -230,4 +230,11 @@ def test_a_total_that_is_split_into_strata_is_said_to_drift():
     model = hepb.parse(
         COUNTED.replace("K' = b S I/N", "K' = d I") + "[strata region]\ngroups: a, b"
     )
-    assert "change N, which" in hepb.simulate_stochastic(model, [1], runs=2).warnings[0]
+    assert "Separate events change N" in hepb.simulate_stochastic(model, [1], runs=2).warnings[0]
+
+
+def test_the_total_of_a_split_compartment_counts_people():
+    model = hepb.parse("X -> : X\nX(0) = 1\n[strata region]\ngroups: a, b")
+    runs = hepb.simulate_stochastic(model, [0, 1], runs=3, population=700)
+    assert (runs.examples["X"] == runs.examples["X_a"] + runs.examples["X_b"]).all()
+    assert runs.deterministic["X"] == pytest.approx([700, 700 / math.e], rel=1e-5)

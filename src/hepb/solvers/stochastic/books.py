@@ -58,9 +58,9 @@ def books_of(model: Model) -> Books:
 
 def _drift(states: Sequence[str]) -> str:
     return (
-        f"Events of its own change {listing(states)}, which therefore drifts by chance from the "
-        "people that it counts. Write a total as a definition, such as N = S + I + R, and a tally "
-        "with cumulative(...)."
+        f"Separate events change {listing(states)}, so chance parts the count from the people "
+        "counted. Write a total as a definition, such as N = S + I + R, and a tally with "
+        "cumulative(...)."
     )
 
 

@@ -132,7 +132,9 @@ def simulate_stochastic(
     process = process_of(model, books.events, start, scale, t, _EPSILONS[method], seed)
     quantities = len(t) * len(model.outputs)
     size = chunk_size(runs, quantities, 4, worker_count(workers))
-    work = partial(_chunk, process, runs, size, weight_for(runs, quantities, size), outbreak)
+    work = partial(
+        _chunk, process, _totals(model), runs, size, weight_for(runs, quantities, size), outbreak
+    )
     if scheduler is None:
         process.run(0, 0)  # Compiling here, and not in a worker, lets Ctrl-C interrupt it.
 
@@ -171,12 +173,18 @@ def simulate_stochastic(
     )
 
 
+def _totals(model: Model) -> Array:
+    """Which outputs are compartments that strata have split, and so count people too."""
+    return np.isin(model.outputs, model.unsplit.states if model.unsplit else ())
+
+
 def _chunk(
-    process: Process, runs: int, size: int, weight: int, outbreak: int, number: int
+    process: Process, totals: Array, runs: int, size: int, weight: int, outbreak: int, number: int
 ) -> _Part:
     first = number * size
     paths = process.run(first, min(size, runs - first))
     since, values = paths.report[:, at.FREE_SINCE], paths.values
+    values[..., totals] = np.round(values[..., totals] * process.scale)
     counts = {
         "early": (~np.isnan(since) & (paths.report[:, at.INFECTIONS] < outbreak)).sum(),
         "returned": paths.report[:, at.RETURNED].sum(dtype=int),
@@ -209,7 +217,8 @@ def _deterministic(model: Model, start: Array, scale: float, t: Array) -> dict[s
         values = trajectories(model.with_values(starts), t, rtol=1e-7).values
     except HepbError:
         return {}
-    return {name: v * scale if name in model.states else v for name, v in values.items()}
+    people = {*model.states, *(model.unsplit or model).states}
+    return {name: v * scale if name in people else v for name, v in values.items()}
 
 
 def _described(process: Process) -> str:
