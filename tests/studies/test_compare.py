@@ -218,3 +218,15 @@ def test_a_bad_table_gets_its_place_and_cause(tmp_path, text, message):
 )
 def test_a_bad_request_gets_its_cause(tmp_path, text, flags, message):
     assert message in run("compare", saved(tmp_path, text, "m.epi"), *flags, status=2).stderr
+
+
+def test_values_from_a_table_hold_in_every_strategy(tmp_path):
+    model, values = tmp_path / "m.epi", tmp_path / "values.csv"
+    model.write_text(
+        "X' = 0\nX(0) = 1\nc = 1, u = 1\n[scenario more]\nu = 2\n"
+        "[economics]\nuntil: 10\ncost: c u X\nburden: X/u\n",
+        "utf-8",
+    )
+    values.write_text("name,value\nc,3\n", "utf-8")
+    found = run_json("compare", model, "--values", values)
+    assert [s["cost"] for s in found["strategies"]] == pytest.approx([30, 60])

@@ -60,16 +60,28 @@ def command(
     infected: Annotated[
         str | None, Option(metavar="A,C", help="The infected compartments.")
     ] = None,
+    values_file: Annotated[
+        Path | None,
+        Option("--values", metavar="FILE", help="Take values for every strategy from a table."),
+    ] = None,
+    values_sheet: Annotated[str | None, Option(hidden=True)] = None,
+    values_where: Annotated[list[str] | None, Option(hidden=True)] = None,
+    values_decimal: Annotated[str | None, Option(hidden=True)] = None,
+    values_encoding: Annotated[str | None, Option(hidden=True)] = None,
+    values_header_row: Annotated[int | None, Option(hidden=True)] = None,
 ) -> Result:
     """Rank strategies by their cost and effect."""
     is_table = _is_table(source)
-    if is_table and (scenario or settings or infected):
+    how = values_sheet, values_where, values_decimal, values_encoding, values_header_row
+    changes = scenario, settings, infected, values_file, *how
+    if is_table and any(changes):
         raise InputError(
-            "--scenario, --set and --infected are for a model, not a table", "Leave them out."
+            "--scenario, --set, --values and --infected are for a model, not a table",
+            "Leave them out.",
         )
     with progress_bar("Strategies") as progress:
         return hepb.compare(
-            Path(source) if is_table else open_model(source, scenario, settings, infected),
+            Path(source) if is_table else open_model(source, *changes),
             strategies=words(strategies),
             controls=controls,
             effect=cast(Any, effect),

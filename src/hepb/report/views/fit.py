@@ -114,6 +114,8 @@ def _estimates(found: Fit) -> Iterator[Block]:
 
 def _observed(series: FittedSeries) -> Text:
     what = formula(series.formula)
+    if series.counted and len(what.text) > 60:
+        return f"`{series.typed}` in each period"
     if series.counted:
         return [what, ", summed over each period"]
     sample = series.sample if isinstance(series.sample, str | None) else digits(series.sample)

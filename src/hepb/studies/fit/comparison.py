@@ -105,6 +105,7 @@ def _compared(
     spread = np.sqrt(family.variance(family.admissible(fitted), np.array(scatter)))
     return FittedSeries(
         column=o.column,
+        typed=o.typed,
         formula=o.expr,
         counted=o.counted,
         sample=o.sample,

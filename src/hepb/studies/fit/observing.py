@@ -37,6 +37,7 @@ class Observation:
     sample: str | float | None
     expr: Expr
     counted: bool
+    typed: str
     likelihood: str = ""
 
 
@@ -71,7 +72,7 @@ def observations(
         column, sample = _columns(table, columns)
         if any(other.column == column for other in found):
             raise InputError(f"`{column}` is observed twice", "Give one formula for each column.")
-        found.append(Observation(column, sample, *_formula(model, formula)))
+        found.append(Observation(column, sample, *_formula(model, formula), formula))
     return _with_likelihoods(found, table, likelihood)
 
 

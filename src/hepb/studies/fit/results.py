@@ -55,11 +55,13 @@ class Forecast:
 class FittedSeries:
     """One column beside the model. `low` and `high` should hold 95% of observations.
 
-    `formula` is a level, or if `counted` the rate of the events. Positives out of a sample are
-    shares. `residuals` are in standard deviations. `curve` is the fit at closely spaced times.
+    `formula`, read from `typed`, is a level, or if `counted` the rate of the events. Positives out
+    of a sample are shares. `residuals` are in standard deviations. `curve` is the fit at closely
+    spaced times.
     """
 
     column: str
+    typed: str
     formula: Expr
     counted: bool
     sample: str | float | None
