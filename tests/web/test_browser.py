@@ -108,8 +108,10 @@ def test_pasted_latex_needs_only_its_values(page):
 
 
 def test_an_uploaded_table_is_fitted_and_gives_the_rate_that_made_it(page):
-    paste(page, "dI/dt = -gamma I\ndR/dt = gamma I\ngamma = 1 ~ uniform(0.01, 2)\nI(0) = 100\n")
+    text = "dI/dt = -gamma I\ndR/dt = gamma I\ngamma = 1 ~ uniform(0.01, 2)\nI(0) = 5\n"
+    paste(page, text + "[scenario ward]\nI(0) = 100\n")
     go(page, "Fit to data")
+    page.select_option("#scenario", "ward")
     rows = (f"{t};{100 * math.exp(-0.25 * t):.4f}".replace(".", ",") for t in range(1, 9))
     choose(page, "Choose a table (CSV or Excel)", "sakit.csv", "\n".join(["day;ill", *rows]))
     page.get_by_label("What it measures").fill("I")

@@ -79,7 +79,12 @@ STUDIES = {
     "uncertainty": {"runs": 50, "spread": 10, "until": 5, "seed": 3},
     "control": {"subsets": False},
     "compare": {"effect": "burden", "runs": 20, "willingness": 2, "controls": False},
-    "fit": {"observe": ["ill now=I"], "free": ["beta=0.01:0.1", "I(0)"], "decimal": "point"},
+    "fit": {
+        "observe": ["ill now=I"],
+        "free": ["beta", "I(0)"],
+        "bounds": {"beta": [0.01, 0.06]},
+        "decimal": "point",
+    },
     "rank": {"willingness": 30},
 }
 

@@ -93,7 +93,7 @@ function drawPin() {
 
 function draw() {
   const { live } = known;
-  fill($("side-r0"), live && [h("b", null, r0Is(live.r0)), " ", live.r0 != null && !live.partial && h("span", { class: "hint" }, live.verdict)]);
+  fill($("side-r0"), live && [h("b", null, r0Is(live.r0)), " ", live.r0 != null && !live.partial && h("span", { class: "hint", title: live.verdict }, live.verdict)]);
   $("side-r0").hidden = !live || state.view === "explore";
   if (state.view !== "explore") return;
   drawPin();

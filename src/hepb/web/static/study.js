@@ -3,8 +3,8 @@
 // A study has an `id`, a `task`, a `title`, a sentence `about` it, and `fields(form, model, redraw)`.
 // It may have: `auto` (run when opened), `alone` (needs no model), `verb`, `section` (the part of
 // the report to show), `brief` (its figure comes before the downloads), `file` (the key of its
-// upload), `lacks(model)` (why it cannot run), `actions(answer)` and `extra(answer, request)`
-// (more to show with the result).
+// upload), `lacks(model)` (why it cannot run), `actions(answer, request)` and
+// `extra(answer, request)` (more to show with the result).
 
 import { ask } from "./api.js";
 import { button, commandLine, fault, fill, h, message, prose } from "./dom.js";
@@ -103,7 +103,7 @@ export function studyPanel(study) {
     if (answer) {
       shownFor = { key: JSON.stringify({ ...sent, file: 0 }), file: sent.file };
       const stem = `${study.alone ? "hepb" : sent.name}-${study.id}`;
-      const tools = h("div", { class: "card tools" }, downloads(answer, stem, study.actions?.(answer)), commandLine(answer.command));
+      const tools = h("div", { class: "card tools" }, downloads(answer, stem, study.actions?.(answer, sent)), commandLine(answer.command));
       const report = h("div", { class: "card report" }, reportBody(answer, stem, study.section));
       fill(result, study.extra?.(answer, sent), study.brief ? [report, tools] : [tools, report]);
       if (element.checkVisibility() && result.getBoundingClientRect().top > innerHeight * 0.6) result.scrollIntoView();

@@ -3,7 +3,7 @@
 import { ask } from "./api.js";
 import { button, fault, h, prose, table } from "./dom.js";
 import { amount, choice, chosenFile, elementsOf, fileChooser, number, tick, valuesOf, words } from "./fields.js";
-import { open, show, state } from "./state.js";
+import { open, show } from "./state.js";
 
 const KINDS = ".csv,.tsv,.txt,.xlsx,.xlsm,.xls,.ods";
 const previews = {};
@@ -71,15 +71,18 @@ function freeValues(form, model) {
     free.input.addEventListener("input", () => (bounds.hidden = !free.input.checked));
     return { ...free, entry, ends, bounds };
   });
-  function written({ entry, ends }) {
+  function given({ entry, ends }) {
     const { low, high } = valuesOf(ends);
     if ((low == null) !== (high == null)) throw { cause: `only one bound of ${entry.symbol} is given`, fix: "Give both, or neither." };
-    return low == null ? entry.name : `${entry.name}=${low}:${high}`;
+    return low == null ? [] : [[entry.name, [low, high]]];
   }
   const legend = h("legend", null, "Values to estimate. A short series can determine only two or three.");
   return {
     element: h("fieldset", { class: "whole" }, legend, elementsOf(values), h("div", { class: "row bounds" }, values.map((value) => value.bounds))),
-    value: () => ({ free: values.filter((value) => value.input.checked).map(written) }),
+    value() {
+      const ticked = values.filter((value) => value.input.checked);
+      return { free: ticked.map(({ entry }) => entry.name), bounds: Object.fromEntries(ticked.flatMap(given)) };
+    },
   };
 }
 
@@ -101,8 +104,9 @@ export const fit = {
       tick(form, "bayes", "Sample the posterior"),
     ];
   },
-  actions(answer) {
-    const fitted = { name: `${state.name}-fitted`, text: answer.fitted };
+  actions(answer, { name, scenario }) {
+    // Estimates that were made under a scenario are written in that scenario.
+    const fitted = { name: `${name}-fitted`, text: answer.fitted, scenario };
     return button("Open the fitted model", () => (open(fitted), show("explore")), "small primary");
   },
 };

@@ -51,7 +51,11 @@ def live(job: Job) -> Message:
         "proportions": found.proportions,
         "infected": _infected(model, found.infected or model.infected),
         "notes": notes,
-        "warnings": [text for text in warnings if not found.verdict.startswith(text)],
+        "warnings": [
+            text
+            for text in warnings
+            if not found.verdict.startswith(text.removeprefix("There is no R0. "))
+        ],
         "command": model_command(job, "analyze", *flags(job.options("until"))),
         "seconds": seconds,
     }

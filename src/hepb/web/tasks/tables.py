@@ -40,12 +40,15 @@ def fit(job: Job) -> Message:
         )
     if not job.options("free"):
         raise hepb.InputError("there is nothing to estimate", "Tick at least one value.")
-    options = job.options("time", "free", "likelihood", "holdout", "origin", "bayes")
-    options["free"] = shown(options["free"])  # As one text, it may hold bounds: beta=0:5,gamma.
+    options = job.options("time", "likelihood", "holdout", "origin", "bayes")
+    bounds = job.options("bounds").get("bounds", {})
+    free = {name: tuple(bounds[name]) if name in bounds else None for name in job.option("free")}
     # From the file's own bytes, an error names the row as the user sees it.
     table = _frame(job) if job.options(*_READING) else data
-    found = hepb.fit(job.model, table, observe=observe, **options, progress=job.progress)
+    found = hepb.fit(job.model, table, observe=observe, free=free, **options, progress=job.progress)
     words = [file_word(name), *(word for series in observe for word in ("--observe", series))]
+    spans = [f"{n}={shown(ends[0])}:{shown(ends[1])}" if ends else n for n, ends in free.items()]
+    words += ["--free", shown(spans)]
     line = model_command(job, "fit", *words, *flags(options | job.options(*_READING)))
     return reported(job, found, line) | {"fitted": found.model.text}
 
