@@ -228,3 +228,12 @@ def test_any_text_gives_a_model_or_our_own_error(text):
             assert hepb.parse(start + text).states
         except hepb.InputError as error:
             assert error.cause and error.fix and error.place
+
+
+def test_lines_pasted_from_maple_give_the_same_model():
+    maple = hepb.parse(
+        "eq1 := diff(S(t), t) = -b*S(t)*I(t);\ndiff(I(t),t) = b*S(t)*I(t) - g*I(t):\n"
+        "b := 0.5: g := 1/5:\nS(0) := 0.9; I(0) := 0.1;"
+    )
+    plain = hepb.parse("S' = -b*S*I\nI' = b*S*I - g*I\nb = 0.5, g = 1/5\nS(0) = 0.9, I(0) = 0.1")
+    assert maple == plain

@@ -73,7 +73,10 @@ def verify(
                 progress(len(judged), total)
     warnings = [*model.warnings]
     if not judged:
-        warnings.append("There is nothing to check. Add lines such as `claim R0 = 1.44`.")
+        where = (
+            f" in scenario {models[0].scenario_name}" if len(model.scenarios) > len(models) else ""
+        )
+        warnings.append(f"There is nothing to check{where}. Add lines such as `claim R0 = 1.44`.")
     if any(claim.time is not None for own in models for claim in own.claims):
         warnings += model.start_warnings()
     return Verification(model, tuple(judged), tuple(warnings))

@@ -117,7 +117,7 @@ def evaluate(expr: Expr, values: Mapping[str, Number]) -> Number:
 def division_by_zero(expr: Op) -> InputError:
     divisor = expr.args[1 if expr.op == "/" else 0]
     return InputError(
-        f"division by zero: `{to_text(divisor)[:80]}` is 0",
+        "division by zero" + f": `{to_text(divisor)[:80]}` is 0" * (not isinstance(divisor, Num)),
         "Change the values so that it is not zero, or guard the term: if(x > 0, a/x, 0).",
         divisor.place or expr.place,
     )

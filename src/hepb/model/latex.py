@@ -81,7 +81,7 @@ def to_latex(expr: Expr) -> str:
         return rf"\frac{{{to_latex(args[0])}}}{{{to_latex(args[1])}}}"
     if op == "^":
         base = _part(args[0], ATOM)
-        plain = isinstance(args[0], Name) or "^" not in base
+        plain = isinstance(args[0], Name) or "^" not in base or level(args[0]) < ATOM
         return f"{{{base if plain else _brackets(base)}}}^{{{to_latex(args[1])}}}"
     if op in _INFIX:
         return f" {_INFIX[op]} ".join(_part(arg, level(expr) + 1) for arg in args)

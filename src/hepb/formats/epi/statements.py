@@ -25,6 +25,7 @@ _DERIVATIVES = [
     re.compile(rf"d\(?{_NAME}{_OF_TIME}\)?/\(?dt\)?"),
     re.compile(rf"d/dt\(?{_NAME}{_OF_TIME}\)?"),
     re.compile(rf"{_NAME}(?:'{_OF_TIME}|\(t\)')"),
+    re.compile(rf"diff\({_NAME}{_OF_TIME},t\)"),
 ]
 _NAMED = {"scenario": "high-coverage", "strata": "region"}
 _TABLES = ("values", "mixing", "migration")
@@ -193,7 +194,9 @@ def _assignment(tokens: list[Token], comment: str) -> Statement:
         raise InputError(
             f"`{spelling}` has no value", f"Give it one, such as {spelling} = 0.1", place
         )
-    words = sum(token.kind == "word" and token.text not in ("d", "t", "dt") for token in left)
+    words = sum(
+        token.kind == "word" and token.text not in ("d", "t", "dt", "diff") for token in left
+    )
     if words <= 1:
         for pattern in _DERIVATIVES:
             if (match := pattern.fullmatch(spelling)) and match[1][0].isalpha():

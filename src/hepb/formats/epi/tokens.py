@@ -4,6 +4,7 @@ import re
 import unicodedata
 from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import NamedTuple
 
 from hepb.formats.files import decode
@@ -124,7 +125,7 @@ def _tokens(code: str, file: str, number: int, original: str) -> Iterator[Token]
 
 
 def _strange_character(character: str, place: Place) -> InputError:
-    shown = f"`{character}`" if character.isprintable() else "this character"
+    shown = f"`{character}`" if character.isprintable() and character != "`" else "this character"
     fix = "Names use Latin or Greek letters, digits and _. Put other text after a #."
     if character == "\\":
         fix = "If this is LaTeX, convert it first: hepb export equations.tex -o model.epi"
@@ -147,7 +148,24 @@ def _physical_lines(text: str, file: str) -> Iterator[Line]:
         elif (match := _SECTION.match(code)) and not re.search(r"[+*/(]| - ", match[1]):
             yield Line([Token("section", match[1].strip(), whole)], comment)
         else:
-            yield Line(list(_tokens(code, file, number, original)), comment)
+            yield Line(_without_maple(list(_tokens(code, file, number, original))), comment)
+
+
+def _without_maple(tokens: list[Token]) -> list[Token]:
+    """Maple's `a := 1: b := 2:` as values, and `eq1 := diff(S(t), t) = ...` as its equation."""
+    texts = [token.text for token in tokens]
+    if (":", "=") not in pairwise(texts) and texts[:2] != ["diff", "("]:
+        return tokens
+    if texts[1:5] == [":", "=", "diff", "("]:
+        tokens, texts = tokens[3:], texts[3:]
+    kept, depth = [], 0
+    for token, following in zip(tokens, [*texts[1:], ""], strict=True):
+        depth += (token.kind in CLOSER) - (token.kind in CLOSER.values())
+        if token.kind != ":" or depth:
+            kept.append(token)
+        elif following != "=":
+            kept.append(Token(";", ";", token.place))
+    return kept
 
 
 def logical_lines(text: str, file: str) -> Iterator[Line]:

@@ -47,7 +47,8 @@ def _draw(ax: Any, result: Bifurcation, states: Sequence[str]) -> None:
 
 def _legend(figure: "Figure", ax: Any) -> None:
     handles = dict(zip(*ax.get_legend_handles_labels()[::-1], strict=True))
-    figure.legend(handles.values(), handles.keys(), loc="outside upper center", ncols=6)
+    columns = len(handles) if len(handles) <= 5 else 4
+    figure.legend(handles.values(), handles.keys(), loc="outside upper center", ncols=columns)
 
 
 def bifurcation_diagram(result: Bifurcation) -> "Figure":

@@ -1,6 +1,7 @@
 """The thresholds of one parameter."""
 
 import math
+import re
 from collections.abc import Iterator, Mapping
 from typing import Any
 
@@ -34,6 +35,7 @@ def brief(found: Threshold) -> str:
         + ("" if c.persists_to is None else f" (can persist to {digits(c.persists_to, 4)})")
         for c in found.crossings
     ]
+    cells = [re.sub("to -?infinity", "throughout", cell) for cell in cells]
     return ", ".join(cells) or ("no value" if found.complete else "none found")
 
 

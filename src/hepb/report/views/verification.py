@@ -20,7 +20,6 @@ from hepb.report.blocks import (
 )
 from hepb.report.views.model import heading_of, model_section, report_on
 
-_MEANING = "What differs does not follow from the equations and values in the file."
 _RULES = (
     "A number agrees if it is right to its printed digits, or within its stated margin. It is "
     "close if within 0.1% or one unit of its last digit. A formula agrees if it is an identity at "
@@ -30,14 +29,19 @@ _RULES = (
 
 def _answer(result: Verification) -> Answer:
     counts = Counter[str](claim.verdict for claim in result.claims)
-    counts["total"] = len(result.claims)
     if not result.claims:
         return Answer("No claims", [])
-    tally = "Of {total}: {agrees} agree, {close} are close, {differs} differ.".format_map(counts)
+    verbs = {"agrees": "agree", "is close": "are close", "differs": "differ"}
+    parts = [(counts[one.split()[-1]], one, many) for one, many in verbs.items()]
+    tally = f"Of {len(result.claims)}: "
+    tally += ", ".join(f"{n} {one if n == 1 else many}" for n, one, many in parts) + "."
     if not result.differs:
         return Answer("No claim differs", [tally])
     differ = "1 claim differs" if counts["differs"] == 1 else f"{counts['differs']} claims differ"
-    return Answer(differ, [tally, _MEANING])
+    values = (
+        "the values as you have changed them" if result.model.overrides else "the file's values"
+    )
+    return Answer(differ, [tally, f"What differs does not follow from the equations and {values}."])
 
 
 def computed_text(claim: Judgement) -> str:
