@@ -126,3 +126,13 @@ def test_a_chattering_switch_ends_with_a_message():
 def test_bad_times_are_refused(times):
     with pytest.raises(hepb.InputError):
         hepb.simulate(SACR, times)
+
+
+def test_a_switch_on_one_compartment_can_start_to_fill_an_empty_one():
+    model = hepb.parse("X' = 1\nY' = if(X < 3, 0, 1000)\nX(2010) = 0, Y(2010) = 0")
+    assert hepb.simulate(model, [2012, 2030])["Y"].tolist() == pytest.approx([0, 17000], rel=1e-8)
+
+
+def test_a_pole_is_not_stepped_over():
+    with pytest.raises(hepb.ComputationError, match=r"t = 0\.5"):
+        hepb.simulate(hepb.parse("X' = -1/X\nX(0) = 1"), [1])

@@ -4,6 +4,7 @@ import math
 import warnings
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from functools import partial
 from itertools import pairwise
 from typing import TypeAlias
 
@@ -19,6 +20,7 @@ from hepb.solvers.program import Array, parameter_array, program_of
 Field: TypeAlias = Callable[[float, Array], Array]
 Step: TypeAlias = tuple[float, Array, Callable[[], Callable[[Array], Array]]]
 
+_MOST_HOPS = 200
 _MOST_STEPS = 200_000
 _MOST_FIXED_STEPS = 5_000_000
 _BLOWN_UP = 1e150
@@ -120,16 +122,32 @@ def _adaptive_steps(
             return f(t, np.maximum(y, 0))
         return found
 
-    solver = LSODA(rates, begin, y, finish, rtol=rtol, atol=atol, jac=jacobian, max_step=longest)
-    stalled = 0
+    t, hop = begin, 64 * math.ulp(max(abs(begin), abs(finish)))
     with warnings.catch_warnings(), np.errstate(all="ignore"):
         warnings.simplefilter("ignore")
-        while solver.status == "running" and stalled < 100:
-            before = solver.t
-            solver.step()
-            stalled = stalled + 1 if solver.t == before else 0
-            if solver.status != "failed" and not stalled:
-                yield solver.t, solver.y, solver.dense_output
+        for _ in range(_MOST_HOPS):
+            solver = LSODA(
+                rates, t, y, finish, rtol=rtol, atol=atol, jac=jacobian, max_step=longest
+            )
+            stalled = 0
+            while solver.status == "running" and stalled < 100:
+                solver.step()
+                stalled = stalled + 1 if solver.t == t else 0
+                if solver.status != "failed" and not stalled:
+                    t, y = solver.t, solver.y.copy()
+                    yield t, y, solver.dense_output
+            # No step is short enough where an `if` starts to fill an empty compartment. Hop over
+            # that, but not over a pole, where even so short a step moves the state.
+            moved = hop * rates(t + hop, y + hop * rates(t, y))
+            reach = np.abs([moved, hop * rates(t, y)]).max()
+            if t + 2 * hop >= finish or not reach <= 1e-7 * np.abs(y).max():
+                return
+            t, y = t + hop, y + moved
+            yield t, y, partial(_level, y)
+
+
+def _level(y: Array) -> Callable[[Array], Array]:
+    return lambda times: np.repeat(y[:, None], len(times), axis=1)
 
 
 def rk4_step(f: Field, t: float, y: Array, h: float) -> Array:
