@@ -155,3 +155,9 @@ def test_help_imports_no_numerical_library():
         ).stdout
         == "False\n"
     )
+
+
+def test_an_output_never_replaces_an_input(tmp_path):
+    (table := tmp_path / "values.csv").write_text("name,value\nbeta,0.4\n", encoding="utf-8")
+    assert "is an input" in run("analyze", "sir", "--values", table, "-o", table, status=2).stderr
+    assert table.read_text(encoding="utf-8") == "name,value\nbeta,0.4\n"

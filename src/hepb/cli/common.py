@@ -1,8 +1,9 @@
 """The options that commands share, added to each by a decorator."""
 
 import inspect
+import os
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -94,6 +95,12 @@ def deliver(
             tell(f"Wrote {written}")
 
 
+def _protect_inputs(output: Path, arguments: Iterable[Any]) -> None:
+    inputs = [a for a in arguments if isinstance(a, str | Path) and os.path.isfile(a)]  # noqa: PTH113
+    if output.exists() and any(map(output.samefile, inputs)):
+        raise InputError(f"{output} is an input, and -o would replace it", "Choose another name.")
+
+
 def _parameters(function: Callable[..., Any]) -> dict[str, inspect.Parameter]:
     found = inspect.signature(function).parameters
     return {name: p.replace(kind=p.KEYWORD_ONLY) for name, p in found.items()}
@@ -122,6 +129,7 @@ def command_of(
 
                 for path in given["outputs"] or ():
                     check_destination(path, more_forms)
+                    _protect_inputs(path, given.values())
                 if flags:
                     given["reading"] = table_flags(**{name: given[name] for name in flags})
                 if opening:
