@@ -127,7 +127,7 @@ def test_the_curves_are_downloaded_as_a_table(ask):
 
 @given(beta=st.floats(0.001, 1), v=st.floats(0, 2), haste=st.booleans())
 def test_r0_follows_its_closed_form_with_or_without_haste(ask, beta, v, haste):
-    answer = ask("live", values={"beta": beta, "v": v}, until=1, haste=haste, moving="v")
+    answer = ask("live", values={"beta": beta, "v": v}, until=1, haste=haste)
     assert answer["r0"] == pytest.approx(beta * 2 / ((0.1 + v) * 0.4), rel=1e-9)
     assert ("verdict" in answer) != haste
 
@@ -136,11 +136,16 @@ def test_r0_follows_its_closed_form_with_or_without_haste(ask, beta, v, haste):
 def test_a_model_with_strata_is_drawn_by_its_totals(ask, name):
     text = hepb.load(name).text
     full, quick = (
-        ask("live", text=text, values={"beta": 3}, until=10, haste=haste, moving="beta")
-        for haste in (False, True)
+        ask("live", text=text, values={"beta": 3}, until=10, haste=haste) for haste in (False, True)
     )
     assert list(full["curves"]) == ["S", "A", "C", "R", "N", "prevalence"]
     assert quick["r0"] == pytest.approx(full["r0"], rel=1e-9)
+
+
+def test_a_moving_slider_gives_the_same_r0_where_the_model_changes_its_kind(ask):
+    # Without births and deaths, the start decides who is susceptible.
+    fields = {"text": hepb.load("regions").text, "values": {"mu": 0}, "until": 1}
+    assert ask("live", **fields, haste=True)["r0"] == pytest.approx(ask("live", **fields)["r0"])
 
 
 @given(value=st.floats(-1e100, 1e100, allow_subnormal=False))

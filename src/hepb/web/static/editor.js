@@ -74,8 +74,9 @@ const typeset = oneAtATime(async () => {
   const key = JSON.stringify(fields);
   if (state.view !== "equations" || !isRead()) return;
   if (key !== typesetFor) {
+    if (!typesetFor) fill($("typeset"), h("p", { class: "hint" }, "Working…"));
     const answer = await ask("typeset", fields).catch((error) => ({ error }));
-    if (fields.text !== state.text) return;
+    if (fields.text !== state.text) return typesetFor || clearTypeset();
     typesetFor = answer.error ? undefined : key;
     const title = known.model?.title && h("h2", null, known.model.title);
     fill($("typeset"), answer.error ? fault(answer.error) : [title, reportBody(answer, state.name)]);

@@ -50,7 +50,7 @@ const compute = oneAtATime(async () => {
   const { signal } = running;
   const fields = liveFields();
   try {
-    const answer = await ask("live", { ...fields, until: state.until ?? horizon, haste, moving: known.moving }, { signal });
+    const answer = await ask("live", { ...fields, until: state.until ?? horizon, haste }, { signal });
     if (signal.aborted) return;
     horizon ??= state.until == null ? answer.t?.at(-1) : undefined;
     const partial = !answer.verdict;

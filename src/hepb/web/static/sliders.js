@@ -77,7 +77,6 @@ function valueRow(entry) {
       else state.values[entry.name] = number;
       if (number == null) row.set(entry.value);
       mark();
-      known.moving = entry.name;
       emit("values");
     },
   });

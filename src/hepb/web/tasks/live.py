@@ -26,7 +26,7 @@ def live(job: Job) -> Message:
     model, until = job.model, job.fields.get("until")
     if job.fields.get("haste") and until is not None and model.start and model.values:
         with suppress(hepb.HepbError):  # If there is no R0, the analysis says why.
-            if math.isfinite(r0 := _r0(job, model)):
+            if math.isfinite(r0 := _r0(model)):
                 return {"r0": r0, **_curves(model, until, rtol=1e-4)}
     began = time.perf_counter()
     found = hepb.analyze(model, quick=True, until=until)
@@ -61,14 +61,10 @@ def live(job: Job) -> Message:
     }
 
 
-def _r0(job: Job, model: hepb.Model) -> float:
-    """A sweep of one point, along the moving slider, seeks no endemic state."""
-    moving = str(job.fields.get("moving"))
-    if moving not in model.values or job.typed.parameters[moving].expr is None:
-        moving, rest = next(iter(model.values)), model
-    else:
-        rest = job.typed.with_values({n: v for n, v in job.fields["values"].items() if n != moving})
-    return float(hepb.sweep(rest, {moving: [model.values[moving]]}, equilibria=False).r0[0])
+def _r0(model: hepb.Model) -> float:
+    """A sweep of one point, at the model's own values, seeks no endemic state."""
+    name, value = next(iter(model.values.items()))
+    return float(hepb.sweep(model, {name: [value]}, equilibria=False).r0[0])
 
 
 def _infected(model: hepb.Model, states: tuple[str, ...]) -> list[str]:
