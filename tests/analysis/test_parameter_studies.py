@@ -167,3 +167,12 @@ def test_a_loss_that_rounding_hides_in_a_huge_population_makes_no_equilibrium():
     text = "S' = 0.1 I - b S I/(S + I) + 0.3 I\nI' = b S I/(S + I) - 0.4 I - min(5, 0.1 I)\n"
     found = hepb.analyze(hepb.parse(text + "b = 0.49995\nS(0) = 990, I(0) = 10"))
     assert [e.kind for e in found.equilibria] == ["disease-free"]
+
+
+@pytest.mark.parametrize("name", ["regions", "sacr"])
+def test_a_sweep_agrees_with_analyze_where_a_value_of_zero_changes_the_kind_of_model(name):
+    model = hepb.load(name)
+    for parameter in model.values:
+        alone = hepb.analyze(model.with_values({parameter: 0}), quick=True).r0.value
+        (swept,) = hepb.sweep(model, {parameter: [0]}, equilibria=False).r0
+        assert swept == pytest.approx(math.nan if alone is None else alone, nan_ok=True)

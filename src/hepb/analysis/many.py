@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from hepb.analysis.generation import NoR0, invasion, reproduction_numbers
-from hepb.analysis.newton import newton
+from hepb.analysis.newton import newton, solve_each
 from hepb.analysis.roots import endemic_roots, seeded
 from hepb.analysis.stability import stable_each
 from hepb.analysis.system import Steady, System, system_of
@@ -36,6 +36,12 @@ class Outcomes:
     endemic: Array
     endemic_stable: Array
     endemic_count: Array
+
+
+def _condition(matrices: Array) -> Array:
+    """Skeel's condition number, which does not depend on the scale of each row."""
+    inverses = solve_each(matrices, np.broadcast_to(np.eye(matrices.shape[-1]), matrices.shape))
+    return (np.abs(inverses) @ np.abs(matrices)).sum(axis=-1).max(axis=-1, initial=0)
 
 
 class Explorer:
@@ -101,6 +107,8 @@ class Explorer:
             x[odd] = newton(system.healthy.program, starts, p[odd], positive=True)
             odd[odd] = self._is_odd(system.healthy, x[odd], p[odd])
         x[odd | (x < 0).any(axis=1)] = np.nan
+        if self._anchor is not None:  # Without births no one is left, but for rounding.
+            x[x.sum(axis=1) < 1e-13 * self._anchor.sum()] = np.nan
         r0 = reproduction_numbers(system, x, p)
         r0[np.isnan(x[:, 0])] = np.nan
         changed = []
@@ -119,10 +127,11 @@ class Explorer:
     def _is_odd(self, healthy: Steady, x: Array, p: Array) -> Array:
         """Whether Newton's root may not be the disease-free state that `analyze` would take."""
         odd = ~self._is_steady(x, p)
-        if not healthy.is_linear:
-            odd |= stable_each(healthy.reduce(self.system.rates.jacobian(0, x, p))) != 1
-            odd |= ~x.any(axis=1) | (x < 0).any(axis=1)
-        return odd
+        jacobian = healthy.reduce(self.system.rates.jacobian(0, x, p))
+        if healthy.is_linear:
+            # Where a total becomes conserved, as without deaths, the root is one of a family.
+            return odd | ~(_condition(jacobian) < 1e13)
+        return odd | (stable_each(jacobian) != 1) | ~x.any(axis=1) | (x < 0).any(axis=1)
 
     def _is_steady(self, x: Array, p: Array) -> Array:
         """A total that is conserved only at the base values leaves one true rate unsolved."""

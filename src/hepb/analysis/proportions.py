@@ -1,6 +1,7 @@
 """A population that grows or shrinks for ever has equilibria only in its proportions."""
 
 from dataclasses import replace
+from functools import lru_cache
 
 import numpy as np
 
@@ -27,6 +28,12 @@ def is_scale_free(model: Model) -> bool:
     )
 
 
+@lru_cache(maxsize=1024)
+def _diluted(rate: Expr, state: str, growth: Expr, varying: frozenset[str]) -> Expr:
+    terms = expand(sub(rate, mul(growth, Name(state))), varying)
+    return add(*(term.expr for term in expand(collect(terms), varying)))
+
+
 def in_proportions(model: Model, spare: str) -> tuple[Model, Expr]:
     """The equations for x/N, which hold where the compartments add to 1, and N'/N.
 
@@ -47,14 +54,10 @@ def in_proportions(model: Model, spare: str) -> tuple[Model, Expr]:
     )
     rest = sub(ONE, add(*(Name(state) for state in model.states if state != spare)))
     growth = simplified(substitute(substitute(growth, ones), {spare: rest}), model.constants)
-    equations = {}
     if size(growth) > _SHORT:
         name = unused_name("growth", {*model.states, *model.parameters, *definitions})
         definitions[name], growth = growth, Name(name)
-    for state, rate in rates.items():
-        terms = expand(sub(rate, mul(growth, Name(state))), model.varying)
-        merged = expand(collect(terms), model.varying)
-        equations[state] = add(*(term.expr for term in merged))
+    equations = {s: _diluted(rate, s, growth, model.varying) for s, rate in rates.items()}
     whole = add(*model.start.values())
     start = {
         state: div(expr, whole if whole != ZERO else ONE) for state, expr in model.start.items()
