@@ -84,10 +84,13 @@ def deliver(
     from hepb.report.text import to_plain_text
 
     if as_json:
-        print(hepb.to_json(result))
+        text = hepb.to_json(result)
     else:
-        print(to_plain_text(view_of(result).summary(result), sys.stdout.encoding))
-    sys.stdout.flush()
+        text = to_plain_text(view_of(result).summary(result), sys.stdout.encoding)
+    try:
+        print(text, flush=True)
+    except BrokenPipeError:  # The reader, such as `head`, has left. The files are still wanted.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
     for warning in warnings_of(result):
         tell(f"Warning: {warning}")
     for path in outputs or ():
