@@ -331,3 +331,18 @@ def test_an_ensemble_saves_one_row_for_each_run_and_time(tmp_path):
     hepb.save(hepb.simulate_many(DECAY, {"k": [1, 2]}, [0, 1]), tmp_path / "all.csv")
     table = pd.read_csv(tmp_path / "all.csv")
     assert table["y"].tolist() == pytest.approx([1, math.exp(-1), 1, math.exp(-2)], rel=1e-5)
+
+
+def test_an_if_on_a_compartment_can_start_to_fill_an_empty_one():
+    model = hepb.parse("X' = a\nY' = if(X < 3, 0, 1e7)\na = 1\nX(2010) = 1, Y(2010) = 0")
+    a = np.linspace(0.5, 2, 40)
+    runs = hepb.simulate_many(model, {"a": a}, [2030], atol=1e-20)
+    assert runs.values[:, 0, 1] == pytest.approx(1e7 * (20 - 2 / a), rel=1e-6)
+
+
+@pytest.mark.parametrize("rate", ["a X^2", "if(t > 0, a X^2, 0)"])
+def test_every_run_that_reaches_a_pole_ends_and_fails(rate):
+    # The poles, at t = 1/a, include powers of two, where the spacing of floats changes.
+    model = hepb.parse(f"X' = {rate}\na = 1\nX(0) = 1")
+    runs = hepb.simulate_many(model, {"a": np.linspace(0.5, 2, 400)[::20]}, [20])
+    assert ["blows up" in failure.reason for failure in runs.failures] == [True] * 20

@@ -72,6 +72,11 @@ class Kernel:
         return Scope(code, self.moving, given)
 
     @cached_property
+    def can_jump(self) -> bool:
+        nodes = walk(*self.rates, *self.moving.values())
+        return any(isinstance(node, Op) and node.op in ("if", "floor", "ceil") for node in nodes)
+
+    @cached_property
     def _has_roots(self) -> bool:
         return any(
             node.op == "sqrt"

@@ -7,6 +7,9 @@ from hepb.solvers.ensemble.kernel import Kernel
 from hepb.solvers.ensemble.vectors import Index, Vector
 
 _LOG_SAFETY = -0.152  # log2 of 0.9
+_MOST_REJECTED = 1000.0
+# The share of t to which a jump is placed, if a slope rises by more than the factor in one step.
+_RESOLUTION, _SUDDEN = 1e-14, 1e9
 
 
 class Attempt:
@@ -42,7 +45,13 @@ class Attempt:
         def measure(i: Index) -> None:
             new = code.load(new_y, i)
             scale = abs(code.load(y, i)).at_least(abs(new))
-            ratio = error(i) / code.fma(scale, rtol, atol)
+            allowed = code.fma(scale, rtol, atol)
+            if kernel.can_jump:
+                # A jump that starts to fill an empty compartment is placed no better than t is.
+                slope = abs(code.load(new_f, i))
+                from_rest = abs(code.load(f, i)) * _SUDDEN <= slope
+                allowed = from_rest.choose(slope * abs(self.t) * _RESOLUTION + allowed, allowed)
+            ratio = error(i) / allowed
             code.store(code.fma(ratio, ratio, code.load(at.SUM)), at.SUM)
 
         code.store(0.0, at.SUM)
@@ -70,7 +79,9 @@ class Attempt:
         code.store(self.h, at.LAST_H)
         code.store(t, at.T)
         code.store(countdown, at.COUNTDOWN)
-        stuck = h < code.fma(abs(t), 1e-15, code.load(at.SHORTEST))
+        # Any shorter, and a rejected step could round back to the same length for ever.
+        stuck = h < code.fma(abs(t), 1.5e-15, code.load(at.SHORTEST))
         sunk = code.load(at.SUM) < code.load(at.FLOOR)
-        flagged = (accepted & (self._last | (countdown <= 0.0) | sunk)) | stuck
+        overdue = countdown <= -_MOST_REJECTED
+        flagged = (accepted & (self._last | (countdown <= 0.0) | sunk)) | stuck | overdue
         code.finish(t >= code.load(at.NEXT), flagged)
