@@ -65,3 +65,9 @@ def test_a_spread_varies_every_value_that_is_neither_zero_nor_set():
         "c": Range("uniform", (1, 3)),
         "y(0)": Range("uniform", (2.5, 7.5)),
     }
+
+
+@pytest.mark.parametrize("rate", ["steps(2010: 0, T: k)", "if(t > T + k, 1, 0)", "k exp(T - t)"])
+def test_a_spread_moves_a_year_by_a_share_of_its_time_since_the_start(rate):
+    ranges = ranges_of(hepb.parse(f"X' = {rate}\nX(2010) = 0\nT = 2020, k = 5"), "20%")
+    assert (ranges["T"].arguments, ranges["k"].arguments) == ((2018, 2022), (4, 6))

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from hepb.model.errors import InputError, unknown
+from hepb.model.expr import COMPARISONS, SCHEDULES, TIME, Expr, Name, Op, unsigned, walk
 from hepb.model.model import Model
 from hepb.model.parts import Range
 from hepb.solvers.ensemble.resources import whole_number
@@ -94,6 +95,24 @@ def spread_share(spread: float | str) -> float:
     return share
 
 
+def spread_sizes(model: Model) -> dict[str, float]:
+    """What a spread is a share of: each parameter's value, or a date's time since the start.
+
+    Otherwise 20% of a campaign's year would be four centuries.
+    """
+    marks: list[Expr] = []
+    for node in walk(*model.equations.values(), *model.definitions.values(), *model.goals()):
+        if isinstance(node, Op) and node.op in SCHEDULES:
+            marks += node.args[1::2]
+        elif isinstance(node, Op) and node.op in ("+", *COMPARISONS):
+            marks += node.args * any(unsigned(arg)[1] == Name(TIME) for arg in node.args)
+    dates = model.needed_by(*marks)
+    return {
+        name: min(abs(value), abs(value - model.start_time * (name in dates)))
+        for name, value in model.values.items()
+    }
+
+
 def ranges_of(
     model: Model, spread: float | str | None = None, vary: Iterable[str] | None = None
 ) -> dict[str, Range]:
@@ -104,15 +123,19 @@ def ranges_of(
     """
     if vary is not None:
         names = [model._settable(n) for n in (vary.split(",") if isinstance(vary, str) else vary)]
-        return {name: _range_of(model, name, spread) for name in names}
+        sizes = {} if spread is None else spread_sizes(model)
+        return {name: _range_of(model, name, spread, sizes) for name in names}
     if spread is None:
         return dict(model.ranges)
     spread_share(spread)
-    free = [name for name, p in model.parameters.items() if not p.fixed and model.values[name]]
-    return {name: _range_of(model, name, spread) for name in free}
+    sizes = spread_sizes(model)
+    free = [name for name, p in model.parameters.items() if not p.fixed and sizes[name]]
+    return {name: _range_of(model, name, spread, sizes) for name in free}
 
 
-def _range_of(model: Model, name: str, spread: float | str | None) -> Range:
+def _range_of(
+    model: Model, name: str, spread: float | str | None, sizes: Mapping[str, float]
+) -> Range:
     is_start = name.endswith("(0)")
     own = None if is_start else model.parameters[model.parameter_name(name)].range
     if spread is None:
@@ -123,9 +146,9 @@ def _range_of(model: Model, name: str, spread: float | str | None) -> Range:
             )
         return own
     value = float(model.start_values()[name[:-3]]) if is_start else model.values[name]
-    if not (half := abs(value) * spread_share(spread)):
+    if not (half := sizes.get(name, abs(value)) * spread_share(spread)):
         raise InputError(
-            f"`{name}` is 0, so a spread does not vary it",
+            f"`{name}` is {'the time of the start' if value else 0}, so a spread does not vary it",
             "Give it a range in the file, such as `~ uniform(0, 0.1)`, or leave it out.",
         )
     return Range("uniform", (value - half, value + half))

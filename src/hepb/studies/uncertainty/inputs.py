@@ -13,7 +13,7 @@ from hepb.model.model import Model
 from hepb.model.parts import Range
 from hepb.solvers.ensemble.many import table_of
 from hepb.solvers.program import Array
-from hepb.studies.sampling import Design, quantile, ranges_of, support
+from hepb.studies.sampling import Design, quantile, ranges_of, spread_sizes, support
 
 # This many runs are kept whole, for equilibria, rank correlations and scatter plots.
 KEPT = 10_000
@@ -48,7 +48,7 @@ def designed(
 ) -> Inputs:
     everything = spread is not None and vary is None
     # A spread follows the value, so it suits one that a scenario or the user has set.
-    moved = [name for name, value in model.values.items() if value] if everything else vary
+    moved = [name for name, size in spread_sizes(model).items() if size] if everything else vary
     ranges = ranges_of(model, spread, moved)
     if not ranges and spread is not None:
         raise InputError("nothing varies: no value other than 0 is named", "Name one with --vary.")
@@ -65,7 +65,12 @@ def designed(
     notes = list(_range_warnings(model, ranges))
     held = [n for n, p in model.parameters.items() if (everything or p.range) and n not in ranges]
     if held and vary is None:
-        why = "a spread does not move 0" if everything else "a scenario or --set gives the value"
+        still = "0" + " or the time of the start" * any(model.values[name] for name in held)
+        why = (
+            f"a spread does not move {still}"
+            if everything
+            else "a scenario or --set gives the value"
+        )
         notes.append(f"Not varied, because {why}: {listing(held)}.")
     return Inputs(model, tuple(ranges), design.runs, design, None, tuple(notes))
 
