@@ -31,6 +31,16 @@ def _name(text: str) -> str:
     return " " + literal(textwrap.fill(text, 26, max_lines=2, placeholder="..."))
 
 
+def _in_words(ax: Any) -> None:
+    """Millions and billions go in the label: a small 1e10 at the axis's end is easily missed."""
+    for axis in (ax.xaxis, ax.yaxis):
+        reach = np.abs(axis.get_view_interval()).max()
+        for size, word in ((1e6, "million"), (1e9, "billion"), (1e12, "trillion")):
+            if size <= reach < 1000 * size:
+                axis.set_major_formatter(lambda value, _, size=size: f"{value / size:g}")
+                axis.set_label_text(f"{axis.get_label_text()}, in {word}s")
+
+
 def _mark(index: int) -> dict[str, Any]:
     return {**line_style(index), "linestyle": "", "marker": _MARKERS[index % len(_MARKERS)]}
 
@@ -53,6 +63,7 @@ def frontier_figure(found: Appraisal, cost: str, effect: str, note: str) -> "Fig
             ax.annotate(digits(high.icer, 3), middle, (5, -3), fontsize=8, **place)
     ax.set(xlabel=literal(effect), ylabel=literal(cost))
     ax.margins(0.08)
+    _in_words(ax)
     if named:
         figure.legend(loc="outside right center")
     return footnote(figure, note)
@@ -77,6 +88,7 @@ def plane_figure(found: Appraisal, cost: str, effect: str, note: str) -> "Figure
     if found.willingness is not None:
         ax.axline((0, 0), slope=found.willingness, color=GREY, ls=":", label=" willingness to pay")
     ax.set(xlabel=literal(effect), ylabel=f"extra {literal(cost)}")
+    _in_words(ax)
     if len(found.strategies) <= MOST_NAMED:
         figure.legend(loc="outside right center")
     return footnote(figure, note)

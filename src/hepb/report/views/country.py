@@ -44,25 +44,25 @@ def _shares(found: Estimate, count: int = 2) -> str:
     return value if low == high else f"{value} ({low.rstrip('%')} to {high.rstrip('%')})"
 
 
-def _prevalence(found: Projection, names: list[str]) -> Table:
-    rows = [
-        [
-            name,
-            str(year),
-            *(_shares(estimate(found.outcomes[name].at(a, year))) for a in found.ages),
-        ]
+def _prevalence(found: Projection, names: list[str]) -> Iterator[Table]:
+    skip = len(names) == 1
+    caption = "HBsAg prevalence" + " with current coverage" * skip + ", and its 95% range."
+    keys = [
+        (name, year)
         for name in names
         for year in found.years
         if year >= found.profile.plan.start or name in (CURRENT, NO_VACCINATION)
     ]
-    headers = [
-        "Scenario",
-        "Year",
-        *(f"Ages {a}".replace("Ages all", "All ages") for a in found.ages),
-    ]
-    skip = len(names) == 1
-    caption = "HBsAg prevalence" + " with current coverage" * skip + ", and its 95% range."
-    return Table(headers[skip:], [row[skip:] for row in rows], caption)
+    # A page is wide enough for a few age groups, and fewer if the table runs over its end.
+    width = 5 if len(keys) <= 25 else 3
+    for first in range(0, len(found.ages), width):
+        ages = found.ages[first : first + width]
+        rows = [
+            [name, str(year), *(_shares(estimate(found.outcomes[name].at(a, year))) for a in ages)]
+            for name, year in keys
+        ]
+        headers = ["Scenario", "Year", *(f"Ages {a}".replace("Ages all", "All ages") for a in ages)]
+        yield Table(headers[skip:], [row[skip:] for row in rows], caption)
 
 
 def _comparison(found: Projection) -> Table:
@@ -133,7 +133,7 @@ def _outlook(found: Projection) -> Iterator[Block]:
         "routes", "New chronic infections, current coverage.", lambda: routes_figure(found)
     )
     yield Figure("ages", "Prevalence by age, current coverage.", lambda: ages_figure(found))
-    yield _prevalence(found, list(found.outcomes))
+    yield from _prevalence(found, list(found.outcomes))
 
 
 def _change(fall: Estimate) -> str:
@@ -226,7 +226,7 @@ def summary(found: Projection) -> list[Block]:
         *brief.targets(found),
         *brief.options(found),
         *_ratios(found),
-        _prevalence(found, list(found.outcomes) if chosen else [CURRENT]),
+        *_prevalence(found, list(found.outcomes) if chosen else [CURRENT]),
         _comparison(found),
         Bullets(list(brief.trust(found))),
     ]

@@ -78,25 +78,23 @@ def _coverage_sources(found: Projection) -> Table:
     return Table(["Coverage of", "Years", "Source"], rows)
 
 
-def _rates(found: Projection) -> Table:
+def _rates(found: Projection) -> Iterator[Block]:
     fitted = dict(zip(Rates._fields, summarised(found.calibration.draws).T, strict=True))
     rows: list[list[Cell]] = []
+    meanings = []
     for name, rate in found.profile.rates.items():
         value, low, high = (digits(number, 3) for number in fitted[name])
+        after = f"{value} ({low} to {high})" if rate.range else ""
+        rows.append([name.replace("_", " "), digits(rate.value), str(rate.range or "fixed"), after])
         assumed = f" Assumed: {rate.assumed}." * bool(rate.assumed)
-        rows.append(
-            [
-                f"{rate.about} ({name}). Source: {rate.source}.{assumed}",
-                f"{digits(rate.value)}; {rate.range}" if rate.range else f"fixed at {rate.value:g}",
-                f"{value} ({low} to {high})" if rate.range else "",
-            ]
-        )
-    caption = (
+        meanings.append(f"`{name}`: {rate.about}. Source: {rate.source}.{assumed}")
+    yield Table(["Rate", "Value", "Range", "After the fit"], rows)
+    yield Paragraph(
         "Rates are per year, and a is age. Imperial is mrc-ide/icl-hbv (de Villiers et al. 2021,"
         " doi 10.1038/s41467-021-26475-6), and Burnet is Burnet-Modelling/burnet-hbv. The figures"
         " were read in those repositories, not in the papers behind them."
     )
-    return Table(["Rate", "Value and range", "After the fit"], rows, caption)
+    yield Bullets(meanings)
 
 
 def _method(found: Projection) -> Iterator[Block]:
@@ -129,4 +127,4 @@ def inputs(found: Projection) -> Iterator[Block]:
     yield Heading("Method", 2)
     yield from _method(found)
     yield Heading("Rates", 2)
-    yield _rates(found)
+    yield from _rates(found)
