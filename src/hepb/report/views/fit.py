@@ -27,7 +27,7 @@ from hepb.report.figures.fans import input_label
 from hepb.report.views.fit_data import data, sheets
 from hepb.report.views.model import heading_of, model_section, report_on
 from hepb.report.views.spreads import input_symbol
-from hepb.studies.fit.results import Estimate, Fit, FittedSeries, Posterior
+from hepb.studies.fit.results import Estimate, Fit, FittedSeries, Marginal, Posterior
 
 __all__ = ["FILES", "data", "document", "sheets", "summary"]
 
@@ -56,10 +56,11 @@ def _combination(expr: Expr) -> Math:
     return formula(expr)
 
 
-def _count(estimate: Estimate) -> int:
-    """Four digits, or as many as tell the ends of the interval apart."""
-    ends = estimate.low or 0, estimate.high or 1
-    return next((n for n in range(4, 9) if digits(ends[0], n - 1) != digits(ends[1], n - 1)), 9)
+def _count(estimate: Estimate | Marginal) -> int:
+    """Four digits, or as many as show the width of the interval, as that of a year needs."""
+    low, high = estimate.low or 0, estimate.high or 1
+    size = max(abs(low), abs(high))
+    return next((n for n in range(4, 9) if high - low > size * 10.0 ** (2 - n)), 9)
 
 
 def _interval(estimate: Estimate) -> str:
@@ -158,19 +159,20 @@ def _forecasts(found: Fit) -> Iterator[Block]:
 
 
 def _posterior(model: Model, found: Posterior) -> Iterator[Block]:
+    varies = found.r0 and found.r0.high > found.r0.low
     marginals = [(input_symbol(model, name), m) for name, m in found.marginals.items()]
     yield Table(
         ["", "Posterior median", "95% credible", "Prior", "R-hat", "Effective draws"],
         [
             [
                 name,
-                digits(m.median, 5),
-                f"{digits(m.low, 4)} to {digits(m.high, 4)}",
+                digits(m.median, _count(m) + 1),
+                f"{digits(m.low, _count(m))} to {digits(m.high, _count(m))}",
                 m.prior or "",
                 m.r_hat and round(m.r_hat, 3),
                 m.effective and np.round(m.effective),
             ]
-            for name, m in marginals + ([(R0, found.r0)] if found.r0 else [])
+            for name, m in marginals + ([(R0, found.r0)] if found.r0 and varies else [])
         ],
     )
     yield Paragraph(

@@ -69,10 +69,10 @@ def clock_of(table: Table, column: str, model: Model, timing: Timing, counted: b
     times = scale.times - shift
     if begins is not None and ends is not None:
         begins, ends = np.nan_to_num(begins - shift, nan=model.start_time), ends - shift
+        stamp = "end" if begins[0] < times[0] else "start"
         notes.append(
             f"The count at {labels[0]} covers t = {begins[0]:.6g} to {ends[0]:.6g}: each time "
-            "marks "
-            f"the {stamp} of its period (see --stamp)."
+            f"marks the {stamp} of its period (see --stamp)."
         )
     return Clock(rows, labels, times, begins, ends, notes, warnings)
 
