@@ -23,7 +23,7 @@ from hepb.analysis.roots import disease_free_roots, endemic_roots
 from hepb.analysis.sensitivity import indices, slopes
 from hepb.analysis.stability import spectrum
 from hepb.analysis.symbols import Symbols
-from hepb.analysis.system import Steady, System, changes_in_time, held_at, system_of
+from hepb.analysis.system import Steady, System, held_at, system_of
 from hepb.analysis.thresholds import Threshold, threshold_of
 from hepb.model.errors import HepbError, InputError
 from hepb.model.evaluate import evaluate
@@ -50,11 +50,11 @@ def analyze(
     if until is not None:
         checked_times(until, model)
     check_start(held)
-    people = held if changes_in_time(held) else with_total_defined(held)[0]
+    people = held if held.changes_in_time else with_total_defined(held)[0]
     balance = population_balance(people)
     checks = tuple(model_checks(people, balance))
     warnings = (*model.warnings, *(check.text for check in checks if not check.passed))
-    if changes_in_time(held):
+    if held.changes_in_time:
         r0 = ReproductionNumber(None, reason=time_varying_remark(held))
         return Analysis(
             model, r0, checks, notes, (*warnings, r0.reason or ""), balance, until=until
@@ -72,7 +72,7 @@ def analyze(
         analysed=system.model,
         family=system.has_family,
         until=until,
-        held_at=at if changes_in_time(model) else None,
+        held_at=at if model.changes_in_time else None,
     )
     return _Analyst(held, system, quick).complete(basics)
 

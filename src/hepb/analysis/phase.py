@@ -9,7 +9,7 @@ import numpy as np
 
 from hepb.analysis.roots import disease_free_roots, endemic_roots, seeded
 from hepb.analysis.stability import spectrum
-from hepb.analysis.system import System, changes_in_time, system_of
+from hepb.analysis.system import System, system_of
 from hepb.model.errors import ComputationError, InputError
 from hepb.model.frozen import FrozenDict
 from hepb.model.infection import Terms
@@ -58,7 +58,7 @@ def phase(
     model: Model, x: str | None = None, y: str | None = None, *, until: float | None = None
 ) -> Portrait:
     """By default, the first susceptible compartment against the last infected one."""
-    system = None if changes_in_time(model) else system_of(model)
+    system = None if model.changes_in_time else system_of(model)
     shown = system.model if system else model
     susceptible, infected = (
         (system.split.susceptible, system.infected) if system else ((), model.infected)

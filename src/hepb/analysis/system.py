@@ -14,7 +14,7 @@ from hepb.analysis.reduction import with_total_defined, without_counters, withou
 from hepb.analysis.totals import Total, conserved_totals, sample_rates, typical_size
 from hepb.model.errors import InputError, listing
 from hepb.model.evaluate import evaluate
-from hepb.model.expr import ONE, TIME, ZERO, Expr, Name, add, is_op, number, sub, substitute, walk
+from hepb.model.expr import ONE, ZERO, Expr, Name, add, number, sub, substitute
 from hepb.model.infection import Split, Terms, infer_infected, split_infections
 from hepb.model.model import Model
 from hepb.model.printing import to_text
@@ -131,13 +131,6 @@ def emptied(model: Model, empty: tuple[str, ...]) -> tuple[dict[str, Expr], dict
     return zeros, left
 
 
-def changes_in_time(model: Model) -> bool:
-    """Whether a rate depends on time, or on the past through `cumulative`."""
-    needed = model.needed_by(*model.equations.values())
-    exprs = [*model.equations.values(), *(e for n, e in model.definitions.items() if n in needed)]
-    return TIME in needed or any(is_op(node, "cumulative") for node in walk(*exprs))
-
-
 def held_at(model: Model, at: float | None) -> tuple[Model, tuple[str, ...]]:
     """The model with its rates as they are at that time, and a sentence that says so."""
     if at is None:
@@ -148,11 +141,11 @@ def held_at(model: Model, at: float | None) -> tuple[Model, tuple[str, ...]]:
 
 
 def system_of(model: Model) -> System:
-    if changes_in_time(model):
+    if model.changes_in_time:
         raise InputError(
             "the rates change in time, so the model has no R0 and no equilibria",
             "Give the `cumulative` that a rate uses a fixed value with --set."
-            if changes_in_time(model.frozen_at(0))
+            if model.frozen_at(0).changes_in_time
             else "Hold the rates at one time with --at TIME, or give them fixed values with --set.",
         )
     model, total = with_total_defined(without_cumulative_outputs(model))

@@ -98,6 +98,13 @@ class Model(Result):
         """The `~` ranges, apart from those of values that a scenario or the user has set."""
         return {name: p.range for name, p in self.parameters.items() if p.range and not p.fixed}
 
+    @cached_property
+    def changes_in_time(self) -> bool:
+        """Whether a rate depends on time, or on the past through `cumulative`."""
+        needed = self.needed_by(*self.equations.values())
+        exprs = [*self.equations.values(), *(e for n, e in self.definitions.items() if n in needed)]
+        return TIME in needed or any(is_op(node, "cumulative") for node in walk(*exprs))
+
     def scenario(self, name: str) -> "Model":
         """The model under a scenario of its file. Values set by `with_values` stay set."""
         if name not in self.scenarios:

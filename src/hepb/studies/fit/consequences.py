@@ -6,7 +6,6 @@ from dataclasses import replace
 import numpy as np
 
 from hepb.analysis.many import Explorer
-from hepb.analysis.system import changes_in_time
 from hepb.formats.epi.rewrite import rewritten
 from hepb.model.errors import HepbError, listing
 from hepb.model.expr import names, number, substitute
@@ -26,13 +25,13 @@ def reproduction_number(
     best = model.with_values(dict(zip(parameters, space.values(x).tolist(), strict=True)))
     notes = [f"Rates change in time, so R0 is that of the rates at t = {model.start_time:g}."]
     try:
-        explorer = Explorer(best.frozen_at(model.start_time) if changes_in_time(best) else best)
+        explorer = Explorer(best.frozen_at(model.start_time) if best.changes_in_time else best)
 
         def r0(values: Array) -> Array:
             return explorer.r0(dict(zip(parameters, values.T, strict=True)))
 
         if np.isfinite(r0(space.values(x[None]))).all():
-            return r0, [*notes * changes_in_time(best), *explorer.remarks()]
+            return r0, [*notes * best.changes_in_time, *explorer.remarks()]
     except HepbError:
         pass
     return None, ["The fitted model has no R0; `hepb analyze` says why."]

@@ -8,7 +8,6 @@ from typing import Any, Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
-from hepb.analysis.system import changes_in_time
 from hepb.model.errors import ComputationError, InputError
 from hepb.model.frozen import FrozenDict
 from hepb.model.infection import Terms, infer_infected
@@ -161,7 +160,7 @@ def _evaluator(
     inputs: Inputs, times: ArrayLike | None, outputs: Iterable[str] | None, notes: list[str]
 ) -> Evaluator:
     model, names = inputs.model, inputs.names
-    if changes_in_time(model):
+    if model.changes_in_time:
         steady = False
         notes.append("The rates change in time, so there is no R0 and there are no equilibria.")
     elif not (steady := bool(explorer_of(model, names).system.infected)):

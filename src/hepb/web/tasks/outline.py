@@ -41,7 +41,7 @@ def outline(model: hepb.Model) -> Message:
         "states": model.states,
         "outputs": [entry(n, None, model.descriptions.get(n, "")) for n in model.outputs],
         "controls": list(controls),
-        "timed": "t" in model.needed_by(*model.equations.values()),
+        "timed": model.changes_in_time,
         "claims": [name for name in model.scenarios if model.scenario(name).claims],
         "economics": model.economics is not None,
         "warnings": model.warnings,
