@@ -186,5 +186,5 @@ def _readings(cell: Cell) -> Readings:
 
 def decimal_years(dates: NDArray[np.datetime64]) -> NDArray[np.float64]:
     year = dates.astype("datetime64[Y]")
-    begin, end = year.astype(dates.dtype), (year + 1).astype(dates.dtype)
+    begin, end = year.astype(dates.dtype), (year + np.timedelta64(1, "Y")).astype(dates.dtype)
     return 1970 + year.astype(float) + (dates - begin) / (end - begin)

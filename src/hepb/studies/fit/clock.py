@@ -14,6 +14,7 @@ from hepb.model.expr import COMPARISONS, SCHEDULES, TIME, Num, Op, is_op, names,
 from hepb.model.model import Model
 from hepb.solvers.program import Array
 
+_MONTH = np.timedelta64(1, "M")
 _DAYS = {"hour": 1 / 24, "day": 1.0, "week": 7.0, "month": 365.25 / 12, "year": 365.25}
 _INDONESIAN = {"jam": "hour", "hari": "day", "minggu": "week", "bulan": "month", "tahun": "year"}
 _YEARS = (1800, 2200)
@@ -181,7 +182,7 @@ class _Dates:
             return decimal_years(dates)
         if self.unit == "month":
             month = dates.astype("datetime64[M]")
-            begin, end = month.astype(dates.dtype), (month + 1).astype(dates.dtype)
+            begin, end = month.astype(dates.dtype), (month + _MONTH).astype(dates.dtype)
             return month.astype(float) + (dates - begin) / (end - begin)
         return (dates - self.dates[0]) / np.timedelta64(1, "D") / _DAYS[self.unit]
 
@@ -192,7 +193,7 @@ class _Dates:
         if len(steps := np.unique(np.diff(months))) == 1 and (
             at_ends or (months == self.dates).all()
         ):
-            begins = months + 1 - steps[0] if at_ends or stamp == "end" else months
+            begins = months + _MONTH - steps[0] if at_ends or stamp == "end" else months
             ends = begins + steps[0]
         elif len(steps := np.unique(np.diff(self.dates))) == 1:
             # A week that ends on a date includes that day.
