@@ -143,7 +143,7 @@ def threshold_of(
         (above[1:] != above[:-1]) & ~np.isnan(values[1:] + values[:-1])
     ).tolist():
         known = [v for v in exact if grid[i] <= v <= grid[i + 1]]
-        value = known[0] if known else _bisect(explorer, name, grid[i], grid[i + 1])
+        value = known[0] if known else _crossing(explorer, name, grid[i], grid[i + 1])
         if abs(explorer.r0({name: [value]})[0] - 1) < 1e-6:
             complete &= bool(known)
             beyond = _safe_stretch(grid, values, i + 1 if above[i] else i, 1 if above[i] else -1)
@@ -206,15 +206,16 @@ def _gives(formula: Expr, symbols: Symbols, value: float) -> bool:
         return False
 
 
-def _bisect(explorer: Explorer, name: str, low: float, high: float) -> float:
-    from scipy.optimize import brentq
-
-    try:
-        return float(
-            brentq(lambda v: explorer.r0({name: [v]})[0] - 1, low, high, xtol=1e-300, rtol=1e-14)
-        )
-    except (ValueError, RuntimeError):
-        return low
+def _crossing(explorer: Explorer, name: str, low: float, high: float) -> float:
+    """The Illinois method. Importing SciPy's root finders takes longer than all the thresholds."""
+    (a, b), (fa, fb) = (low, high), explorer.r0({name: [low, high]}) - 1
+    for _ in range(100):
+        if not abs(fb) > 1e-14 or abs(b - a) <= 1e-14 * abs(b):
+            break
+        x = b - fb * (b - a) / (fb - fa)
+        fx = explorer.r0({name: [x]})[0] - 1
+        (a, fa), (b, fb) = (b, fb) if fx * fb < 0 else (a, fa / 2), (x, fx)
+    return float(b)
 
 
 def _safe_stretch(grid: Array, r0: Array, first: int, direction: int) -> Array:
