@@ -81,7 +81,7 @@ class _Analyst:
     def __init__(self, model: Model, system: System, quick: bool) -> None:
         self.model, self.system, self.quick = model, system, quick
         self.symbolic = not quick and model.can_be_written_out
-        self.symbols = Symbols(system)
+        self.symbols = Symbols(system, name_exits=not quick)
         self.standing: Mapping[str, Expr] = {}
         self.r0: Expr | None = None
 

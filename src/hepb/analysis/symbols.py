@@ -18,10 +18,11 @@ from hepb.solvers.program import Array
 class Symbols:
     """`abbreviations` holds the user's constant definitions and our own, each after those it uses.
 
-    A name that ends in `°` is a value at the disease-free state.
+    A name that ends in `°` is a value at the disease-free state. `name_exits` writes the sum of
+    the rates that leave a compartment as one name, which is of use only in formulas.
     """
 
-    def __init__(self, system: System) -> None:
+    def __init__(self, system: System, name_exits: bool = True) -> None:
         self.system = system
         self.model = model = system.model
         needed = model.needed_by(*model.equations.values(), *model.start.values()) - model.varying
@@ -29,7 +30,10 @@ class Symbols:
         self.values: dict[str, Number] = dict(model.constants)
         self._taken = {*model.states, *model.parameters, *model.definitions}
         self.r0_name = unused_name("R0", self._taken)
-        self.equations = {state: self._with_named_exits(state) for state in model.states}
+        self.equations = {
+            state: self._with_named_exits(state) if name_exits else model.equations[state]
+            for state in model.states
+        }
 
     def _with_named_exits(self, state: str) -> Expr:
         model, own = self.model, Name(state)

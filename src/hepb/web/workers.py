@@ -4,6 +4,7 @@ A process, unlike a thread, can be stopped at any point, and cannot slow the sli
 interpreter's lock.
 """
 
+import gc
 import multiprocessing
 import threading
 import time
@@ -25,6 +26,7 @@ def _work(connection: Any, folder: Path) -> None:
         from hepb.web.tasks import perform, warm_up
 
         warm_up()
+        gc.freeze()  # Searching the libraries for garbage would stall a slider.
         while True:
             task, fields = connection.recv()
             connection.send({"progress": [0, 0]})

@@ -135,9 +135,16 @@ $("curves").append(...Object.entries({ Excel: "xlsx", Figure: "png" }).map(([lab
 
 on("read", () => ($("until").value = state.until ?? ""));
 
-/** Numbers that lag behind what is typed fade, after a delay that a quick answer never reaches. */
+let fading;
+
+/** Numbers that lag behind what is typed fade, after a delay that a quick answer never reaches.
+ *  A delay in the style sheet would repaint the whole view at each move of a slider. */
 function fadeIfBehind(behind = isBehind()) {
-  for (const id of ["view-explore", "side-r0"]) $(id).classList.toggle("stale", Boolean(behind));
+  const fade = () => ["view-explore", "side-r0"].forEach((id) => $(id).classList.toggle("stale", behind));
+  if (behind) return (fading ??= setTimeout(fade, 250));
+  clearTimeout(fading);
+  fading = undefined;
+  fade();
 }
 
 for (const event of ["values", "text"]) on(event, () => fadeIfBehind());

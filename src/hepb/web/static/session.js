@@ -5,7 +5,7 @@ import { blanks, emit, fillings, known, modelFields, on, state } from "./state.j
 
 const TYPING_PAUSE = 300;
 const SLIDER_PAUSE = 200;
-// A model whose equilibria take longer than this gets them only when the slider rests.
+// If the whole answer takes longer than this, the equilibria wait until the slider rests.
 const SLOW_SECONDS = 0.06;
 
 let running = new AbortController();

@@ -7,6 +7,8 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 import hepb
 from hepb.web.messages import Message, failure
 from hepb.web.tasks import countries, downloads, editor, live, studies, tables
@@ -71,6 +73,8 @@ def perform(task: str, fields: Message, folder: Path, tell: Callable[[Message], 
 
 def _plain(value: Any) -> Any:
     """JSON has no arrays of NumPy's, and no NaN."""
+    if isinstance(value, np.ndarray) and value.dtype == float and np.isfinite(value).all():
+        return value.tolist()
     value = value.tolist() if hasattr(value, "tolist") else value
     if isinstance(value, dict):
         return {key: _plain(item) for key, item in value.items()}

@@ -20,8 +20,8 @@ _SHARES = np.union1d(np.linspace(0, 1, 201), np.linspace(0, 0.2, 30) ** 2)
 def live(job: Job) -> Message:
     """R0 and the curves, and unless the page asks for `haste`, the verdict and the equilibria.
 
-    Equilibria of a large model take too long to follow a slider, so the page asks for them when
-    the slider rests. It decides that by `seconds`.
+    Equilibria can take too long to follow a slider, and then the page asks for them when the
+    slider rests. It decides that by `seconds`.
     """
     model, until = job.model, job.fields.get("until")
     if job.fields.get("haste") and until is not None and model.start and model.values:
@@ -30,7 +30,6 @@ def live(job: Job) -> Message:
                 return {"r0": r0, **_curves(model, until, rtol=1e-4)}
     began = time.perf_counter()
     found = hepb.analyze(model, quick=True, until=until)
-    seconds = time.perf_counter() - began
     curves = (
         _curves(model, until) if model.start and until is not None else _drawn(found.trajectory)
     )
@@ -57,7 +56,7 @@ def live(job: Job) -> Message:
             if not found.verdict.startswith(text.removeprefix("There is no R0. "))
         ],
         "command": model_command(job, "analyze", *flags(job.options("until"))),
-        "seconds": seconds,
+        "seconds": time.perf_counter() - began,
     }
 
 
